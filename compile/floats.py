@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from . import sliding
+from . import lstm, sliding
 from .graph import Graph, Node, Op, Tensor
 
 
@@ -25,6 +25,8 @@ def _compute(node: Node, inputs: list[np.ndarray]) -> np.ndarray:
             return sliding.correlate(node, x, inputs[1].astype(np.float64)) + inputs[2]
         case Op.MIX:
             return np.tensordot(x[:, 0, 0], inputs[1][0], 1)
+        case Op.LSTM:
+            return lstm.run_float(node, x)
         case Op.BATCH_NORM:
             return x * inputs[1] + inputs[2]
         case Op.MAX_POOL:

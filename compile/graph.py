@@ -25,6 +25,7 @@ class Op(StrEnum):
     DEPTHWISE = "depthwise"  # x, filter, bias
     DENSE = "dense"  # x, filter of 1 x 1, bias
     MIX = "mix"  # routing weights, experts (expert, *filter shape): a filter for this one input
+    LSTM = "lstm"  # x, filter, bias, recurrent filter; lstm.py has the rest
     BATCH_NORM = "batch_norm"  # x, gain, offset; float only
     MAX_POOL = "max_pool"
     AVERAGE_POOL = "average_pool"  # over the part of the window that lies inside the input
@@ -151,6 +152,7 @@ class Node:
     axes: tuple[int, ...] = ()
     pads: tuple[Pair, ...] = ()
     value: float = 0.0
+    cell_bits: int = 0  # fraction bits of an int8 LSTM's cell
 
     @property
     def input(self) -> Tensor:
@@ -165,6 +167,8 @@ class Node:
     def macs(self) -> int:
         if self.op is Op.MIX:
             return self.inputs[1].size
+        if self.op is Op.LSTM:
+            return self.output.shape[0] * (self.inputs[1].size + self.inputs[3].size)
         return self.output.size * (self.inputs[1].size // self.output.shape[2]) if self.op in WEIGHTED else 0
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 from .fixedpoint import round_away
 from .floats import trace_float
 from .graph import KEEP_SCALE, WEIGHTED, Activation, Graph, GraphError, Node, Op, Quant, Tensor, constant, make_quant
+from .lstm import GATES, cell_bits_for
 from .scaling import quantize
 from .verify import PROBABILITY, verify
 
@@ -23,6 +24,9 @@ def quantize_graph(graph: Graph, calibration: np.ndarray) -> Graph:
     for node in graph.nodes:
         if node.op is Op.MIX:
             continue  # its scales depend on the layer that it feeds
+        if node.op is Op.LSTM:
+            nodes.append(_lstm(node, new[node.input], new[node.output]))
+            continue
         if node.op in WEIGHTED:
             x = new[node.input]
             weights = node.inputs[1]
@@ -106,3 +110,23 @@ def _mix(node: Node, routing: Tensor, scales: np.ndarray) -> Node:
     quant = make_quant(max(np.abs(experts).max(), 0.01) / 127)
     inputs = (routing, constant(quantize(experts, quant), quant))
     return replace(node, inputs=inputs, output=Tensor(node.output.shape, make_quant(scales)))
+
+
+def _lstm(node: Node, x: Tensor, output: Tensor) -> Node:
+    """TFLite Micro takes one scale for each gate's weights."""
+    _, weights, bias, recurrent = node.inputs
+    biases = bias.values.reshape(GATES, -1)
+
+    def by_gate(tensor: Tensor, floor: np.ndarray | float) -> Tensor:
+        gates = tensor.values.reshape(GATES, -1)
+        quant = make_quant(np.maximum(np.abs(gates).max(1) / 127, np.maximum(floor, MIN_MULTIPLIER)))
+        return constant(
+            round_away(gates / np.array(quant.scales)[:, None]).astype(np.int8).reshape(tensor.shape), quant
+        )
+
+    weights = by_gate(weights, np.abs(biases).max(1) / MAX_BIAS / x.q.scale)
+    stored = round_away(biases / (x.q.scale * np.array(weights.q.scales)[:, None])).astype(np.int32)
+    inputs = (x, weights, constant(stored.reshape(-1)), by_gate(recurrent, 0))
+    bits = cell_bits_for(x.shape[0])
+    # The clip is the cell's whole range. CMSIS-NN would take a clip of 0 at its word, and empty the cell.
+    return replace(node, inputs=inputs, output=output, cell_bits=bits, value=2.0 ** (15 - bits))

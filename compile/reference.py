@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from . import fixedpoint as fixed
-from . import scaling, sliding
+from . import lstm, scaling, sliding
 from .graph import Activation, Graph, Node, Op, Tensor
 
 
@@ -37,6 +37,8 @@ def _compute(node: Node, inputs: list[np.ndarray]) -> np.ndarray:
             return scaling.logistic_table(node)[stored + 128]
         case Op.SOFTMAX:
             return _softmax(node, stored)
+        case Op.LSTM:
+            return lstm.run_int8(node, stored)
         case Op.PAD | Op.CONCAT | Op.GATHER | Op.RESHAPE:
             return sliding.rearrange(node, inputs, int(scaling.quantize(np.array(node.value), node.output.q)))
     return _arithmetic(node, stored - node.input.q.zero_point, inputs) + node.output.q.zero_point

@@ -10,6 +10,7 @@ from .graph import Activation, GraphError, Node, Op, Quant
 
 Multiplier = tuple[int, int]  # mantissa, exponent
 ADD_HEADROOM = 20  # bits that ADD shifts its operands up by
+GATE_BITS = 12
 MIXED_SCALE = float(np.float32(1 / 127))  # of a mixed filter, before each output's own scale
 f32 = np.float32
 
@@ -36,6 +37,16 @@ def filter_multipliers(node: Node) -> tuple[np.ndarray, np.ndarray]:
     pairs = np.array([_split(product / node.output.q.scale) for product in products], np.int64)
     mantissas, exponents = np.broadcast_to(pairs, (node.output.shape[2], 2)).T
     return mantissas, exponents
+
+
+def gate_multipliers(x: Quant, weights: Quant) -> list[Multiplier]:
+    """From each of an LSTM's gates' sums to a number with `GATE_BITS` fraction bits."""
+    return [_split(float(f32(x.scale) * f32(scale)) * 2**GATE_BITS) for scale in weights.scales]
+
+
+def cell_multipliers(node: Node) -> tuple[Multiplier, Multiplier, Multiplier]:
+    """For the part of an LSTM's cell that is kept, for the part that is added, and for its output."""
+    return _split(2**-15), _split(2.0 ** (node.cell_bits - 30)), _split(2**-30 / node.output.q.scale)
 
 
 def mix_multiplier(node: Node) -> Multiplier:

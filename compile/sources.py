@@ -23,6 +23,7 @@ from .readers.tflite import read_signal, read_tflite
 from .readers.windows import fit_windows, read_calibration
 
 SUFFIXES = (".tflite", ".onnx", ".keras")
+_NOT_LEARNED = ("picks", "running_mean", "running_var", "origin", "deviation")
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,11 @@ def from_saved(
 
 
 def layer_params(model: SavedModel) -> tuple[int, ...]:
-    """Learned numbers in each layer. A Lego layer's picks and BatchNorm's running statistics are not among them."""
+    """Learned numbers in each layer. A Lego layer's picks and running statistics are not among them."""
     counts = [0] * len(model.layers)
     for name, array in model.weights.items():
         index, _, kind = name.partition(".")
-        if index.isdecimal() and int(index) < len(counts) and kind not in ("picks", "running_mean", "running_var"):
+        if index.isdecimal() and int(index) < len(counts) and kind not in _NOT_LEARNED:
             counts[int(index)] += array.size
     return tuple(counts)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .graph import KEEP_SCALE, POOLS, WEIGHTED, Activation, Graph, GraphError, Node, Op, Shape, Tensor, make_quant
+from .lstm import CELL_BITS, GATES
 
 MAX_NODES = 2000
 MAX_ACTIVATION = 1 << 22  # values in one computed tensor, or in one padded input
@@ -39,6 +40,12 @@ def output_shape(node: Node) -> Shape:
             experts = node.inputs[1].values
             require(experts.ndim == 5 and shape == (1, 1, len(experts)), "there must be a routing weight per expert")
             return experts.shape[1:]
+        case Op.LSTM:
+            units = node.inputs[3].shape[-1]
+            wanted = [(GATES * units, 1, 1, shape[2]), (GATES * units,), (GATES * units, 1, 1, units)]
+            require([t.values.shape for t in node.inputs[1:]] == wanted, "its weights do not match its input")
+            require(shape[1] == 1, "its input must be one vector for each time step")
+            return shape[0], 1, units
         case Op.MEAN:
             require(node.axes in ((0,), (1,), (2,), (0, 1), (1, 2), (0, 1, 2)), "the mean's axes must be adjacent")
             return tuple(1 if axis in node.axes else length for axis, length in enumerate(shape))
@@ -130,6 +137,8 @@ def _filters(node: Node) -> int:
 
 def _verify_int8(node: Node) -> None:
     require(node.op is not Op.BATCH_NORM, "BatchNorm must be folded first")
+    if node.op is Op.LSTM:
+        return _verify_lstm(node)
     values = node.inputs[: 1 if node.op is Op.GATHER else 2 if node.op in WEIGHTED else None]
     filters = {Op.MIX: node.output, **dict.fromkeys(WEIGHTED, values[-1])}.get(node.op)
     for tensor in (*values, node.output):
@@ -142,6 +151,18 @@ def _verify_int8(node: Node) -> None:
         require(all(tensor.q == node.output.q for tensor in values), "its input and output are scaled differently")
     if node.op in (Op.LOGISTIC, Op.SOFTMAX):
         require(node.output.q == PROBABILITY, "its output needs scale 1/256 and zero point -128")
+
+
+def _verify_lstm(node: Node) -> None:
+    x, weights, bias, recurrent = node.inputs
+    for tensor in (x, node.output):
+        _verify_quant(tensor, 1)
+    for tensor in (weights, recurrent):
+        _verify_quant(tensor, GATES)
+        require(len(tensor.q.scales) == GATES and not tensor.q.zero_point, "each gate needs one scale, about 0")
+    require(bias.values.dtype == np.int32, "the bias is not int32")
+    require(node.cell_bits in CELL_BITS, "its cell's scale must be a power of two from 2^-15 to 2^-9")
+    require(0 <= node.value < math.inf, "its cell's clip is not a positive number")
 
 
 def _verify_quant(tensor: Tensor, channels: int) -> None:

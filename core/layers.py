@@ -62,7 +62,29 @@ class Dense(Settings):
     experts: PositiveInt = 1
 
 
-Layer = Annotated[Conv | BatchNorm | Relu | Pool | Mean | Flatten | Dense, Field(discriminator="kind")]
+class Lstm(Settings):
+    """Along time, from a state of zeros. A step's input is all its sensor axes and channels."""
+
+    kind: Literal["lstm"] = "lstm"
+    units: PositiveInt
+
+
+class Last(Settings):
+    """The last time step."""
+
+    kind: Literal["last"] = "last"
+
+
+class Fccl(Settings):
+    """A classifier in centralised coordinates: (x - origin) / deviation, times class vectors of length 1."""
+
+    kind: Literal["fccl"] = "fccl"
+    units: PositiveInt
+
+
+Layer = Annotated[
+    Conv | BatchNorm | Relu | Pool | Mean | Flatten | Dense | Lstm | Last | Fccl, Field(discriminator="kind")
+]
 Layout = Literal["channels", "image"]
 
 
@@ -83,8 +105,12 @@ def output_shape(layer: Layer, shape: Shape) -> Shape:
             return 1, 1, channels
         case Flatten():
             return 1, 1, time * axes * channels
-        case Dense():
+        case Dense() | Fccl():
             return 1, 1, layer.units
+        case Lstm():
+            return time, 1, layer.units
+        case Last():
+            return 1, 1, axes * channels
     return shape
 
 
@@ -101,6 +127,11 @@ def weight_shapes(layer: Layer, shape: Shape) -> dict[str, tuple[int, ...]]:
             return _experts((layer.filters, layer.kernel, channels), layer.experts, channels)
         case Dense():
             return _experts((layer.units, channels), layer.experts, channels) | {"bias": (layer.units,)}
+        case Lstm():
+            gates = 4 * layer.units  # input, forget, cell, output
+            return {"weight": (gates, shape[1] * channels), "recurrent_weight": (gates, layer.units), "bias": (gates,)}
+        case Fccl():
+            return {"weight": (layer.units, channels), "origin": (channels,), "deviation": (channels,)}
         case BatchNorm():
             return dict.fromkeys(("weight", "bias", "running_mean", "running_var"), (channels,))
     return {}

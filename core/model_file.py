@@ -11,7 +11,7 @@ from pydantic import Field
 
 from .errors import InputError, first_line
 from .files import MIB, read_bytes
-from .layers import Conv, Layer, Layout, input_shape, output_shape, weight_shapes
+from .layers import Conv, Fccl, Layer, Layout, input_shape, output_shape, weight_shapes
 from .settings import Settings, validate
 from .signal import Signal
 
@@ -83,6 +83,8 @@ def _fault(model: SavedModel) -> str | None:
             picks = model.weights[f"{index}.picks"]
             if picks.dtype.kind != "i" or picks.min() < 0 or picks.max() >= layer.lego.bricks:
                 return f"layer {index} picks a brick that does not exist"
+        if isinstance(layer, Fccl) and model.weights[f"{index}.deviation"].min() <= 0:
+            return f"layer {index} has a deviation that is not positive"
         shape = output_shape(layer, shape)
     if shape != (1, 1, len(signal.classes)):
         return "its last layer does not give one score for each class"

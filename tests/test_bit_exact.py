@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.commands import ROOT
 from support.graphs import Layers, random_network, random_streaming_network
-from support.running import on_board, roomy, run_c, run_tflm
+from support.running import TUNED_BOARDS, on_board, roomy, run_c, run_tflm
 
 from gaitway.compile import fixedpoint
 from gaitway.compile.builder import Builder
@@ -23,7 +23,6 @@ from gaitway.compile.writers.tflm import arena_size
 from gaitway.deploy.measuring import measure
 from gaitway.profiles.board import load_board, load_core
 
-TUNED_BOARDS = ("host", "mps2-an386", "mps3-an547", "microbit", "sifive_e", "arm64")
 STORED = sorted([*(ROOT / "tests" / "models").glob("*.tflite"), *(ROOT / "benchmarks" / "models").glob("*.tflite")])
 
 

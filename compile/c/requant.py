@@ -29,6 +29,16 @@ class Requant:
     low: int
     high: int
     folded: bool
+    whole: bool = False  # the output is the 32-bit sum itself, with its bias
+
+    @staticmethod
+    def none(bias: np.ndarray) -> "Requant":
+        """For a kernel that scales the sums itself. Every tile can give those."""
+        return Requant(bias, np.empty(0), np.empty(0), 0, 0, 0, folded=True, whole=True)
+
+    @property
+    def output_type(self) -> str:
+        return "int32_t" if self.whole else "int8_t"
 
     @property
     def signed(self) -> bool:
@@ -37,6 +47,8 @@ class Requant:
 
     def columns(self) -> dict[str, np.ndarray]:
         """The constants, in the order in which kernels read them."""
+        if self.whole:
+            return {"bias": self.bias}
         if not self.folded:
             return {"bias": self.bias, "multiplier": self.mantissa, "exponent": self.exponent}
         rounding = (2 * self.zero_point + 1) << (-self.exponent - 1)
@@ -44,6 +56,8 @@ class Requant:
 
     def output(self, total: str, lane: int | str) -> str:
         """C for the output of one channel of `block`, given its sum with the bias."""
+        if self.whole:
+            return total
         constants = ", ".join(f"block->{name}[{lane}]" for name in list(self.columns())[1:])
         if not self.folded:
             return clamp(f"rescale({total}, {constants}){plus(self.zero_point)}", self.low, self.high)
@@ -52,7 +66,7 @@ class Requant:
     def output4(self, total: str) -> str:
         """The same for four channels in a vector."""
         constants = "block->multiplier, block->rounding, block->shift"
-        return f"fold4({total}, {constants}, {int(self.signed)}, {self.low}, {self.high})"
+        return total if self.whole else f"fold4({total}, {constants}, {int(self.signed)}, {self.low}, {self.high})"
 
 
 def clamp(value: str, low: int = -128, high: int = 127) -> str:

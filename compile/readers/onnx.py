@@ -66,7 +66,9 @@ class _Reader:
                     self.values[node.output[0]] = evaluate(node, call.inputs, self.opset)
                 else:
                     require(node.op_type in _HANDLERS, "it is only supported on constants")
-                    self.values[node.output[0]] = _HANDLERS[node.op_type](self, call)
+                    results = _HANDLERS[node.op_type](self, call)
+                    outputs = zip(node.output, results if isinstance(results, tuple) else (results,), strict=False)
+                    self.values |= {name: result for name, result in outputs if name}
         last = self.values.get(self.model.graph.output[0].name)
         if not isinstance(last, Value):
             raise GraphError("the output is never computed")
@@ -144,6 +146,22 @@ class _Reader:
             rows = arrange(self.build, x, order)
         result = self.build.add(Op.DENSE, rows, constant(weights[:, None, None, :]), constant(bias))
         return stored_in(result, (*x.shape[:-1], len(weights)), order)
+
+    def lstm(self, call: _Call) -> tuple[Value, Value]:
+        """Its output at every step, and at the last."""
+        plain = {"direction": b"forward", "input_forget": 0, "layout": 0, "activations": [b"Sigmoid", b"Tanh", b"Tanh"]}
+        special = [key for key, value in call.attributes.items() if key != "hidden_size" and plain.get(key) != value]
+        require(not special, f"only a plain forward LSTM is supported, and this one sets {', '.join(special)[:60]}")
+        (steps, batch, depth), (weights,), (recurrent,) = call.x.shape, call.constant(1), call.constant(2)
+        require(batch == 1 and call.constant(4, default=steps) == steps, "it must read one whole sequence")
+        extras = (np.any(call.constant(index, default=0)) for index in (5, 6, 7))
+        require(not any(extras), "it must start from zeros, and have no peepholes")
+        bias = call.constant(3, default=np.zeros(2 * len(weights))).reshape(2, -1).sum(0)
+        rows = np.arange(len(weights)).reshape(4, -1)[[0, 2, 3, 1]].reshape(-1)  # from ONNX's order of the gates
+        operands = map(constant, (weights[rows, None, None], bias[rows], recurrent[rows, None, None]))
+        result = self.build.add(Op.LSTM, arrange(self.build, call.x, range(3), (steps, 1, depth)), *operands)
+        every = stored_in(result, (steps, 1, 1, result.shape[2]), range(4))
+        return every, replace(every, places=every.places[-1])
 
     def batch_norm(self, call: _Call) -> Value:
         x = self.compact(call.x)
@@ -280,6 +298,7 @@ _HANDLERS: dict[str, Callable[[_Reader, _Call], Any]] = {
     **dict.fromkeys(("ReduceMean", "ReduceMax"), _Reader.reduce),
     "Shape": _Reader.shape,
     "Conv": _Reader.conv,
+    "LSTM": _Reader.lstm,
     "BatchNormalization": _Reader.batch_norm,
     "Softmax": _Reader.softmax,
     "Pad": _Reader.pad,

@@ -36,6 +36,17 @@ def _layer(build: Builder, x: Tensor, layer: spec.Layer, arrays: Arrays, shared:
             name = build.next_name("dense")
             filters = _filters(build, x, arrays["weight"][..., None, None, :], arrays, name)
             return build.add(Op.DENSE, x, filters, constant(arrays["bias"]), name=name)
+        case spec.Fccl():
+            weights, bias = _folded_fccl(arrays)
+            return build.add(Op.DENSE, x, constant(weights[:, None, None]), constant(bias))
+        case spec.Lstm():
+            direct, recurrent = (constant(arrays[key][:, None, None]) for key in ("weight", "recurrent_weight"))
+            steps = build.reshape(x, (x.shape[0], 1, x.row_size))
+            return build.add(Op.LSTM, steps, direct, constant(arrays["bias"]), recurrent)
+        case spec.Last():
+            step = constant(np.array([x.shape[0] - 1], np.int32))
+            last = build.add(Op.GATHER, x, step, axes=(0,), name=build.next_name("last"))
+            return build.reshape(last, (1, 1, last.size))
         case spec.BatchNorm():
             gain = arrays["weight"] / np.sqrt(arrays["running_var"].astype(np.float64) + layer.epsilon)
             return build.add(Op.BATCH_NORM, x, constant(gain), constant(arrays["bias"] - arrays["running_mean"] * gain))
@@ -49,6 +60,13 @@ def _layer(build: Builder, x: Tensor, layer: spec.Layer, arrays: Arrays, shared:
             return build.add(Op.MEAN, x, axes=(0, 1))
         case spec.Flatten():
             return build.reshape(x, (1, 1, x.size))
+
+
+def _folded_fccl(arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """The weights and the bias of a dense layer that centres, scales and classifies at once."""
+    vectors = arrays["weight"].astype(np.float64)
+    weights = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12) / arrays["deviation"]
+    return weights, -weights @ arrays["origin"]
 
 
 def _zeros(count: int) -> Tensor:

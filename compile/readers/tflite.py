@@ -18,6 +18,7 @@ from .faults import reading, unsupported
 from .tflite_file import FileOperator, TfliteFile, enum_names, parse_tflite, read_metadata
 
 _ACTIVATIONS = enum_names(schema.ActivationFunctionType)
+_LSTM_INPUTS = [*range(9), *range(12, 16), 18, 19]  # x, eight filters, four biases and the two states
 _ONE = constant(np.ones((1, 1, 1), np.int8), make_quant(1.0))  # multiplying by it is TFLite Micro's requantisation
 
 
@@ -25,7 +26,11 @@ def read_tflite(data: bytes, origin: str) -> Graph:
     with reading(origin):
         file = parse_tflite(data)
         # Arithmetic on shapes only ever feeds a RESHAPE, whose result the file states anyway.
-        operators = [(position, op) for position, op in enumerate(file.operators) if not _computes_shape(file, op)]
+        operators = [
+            (position, op)
+            for position, op in enumerate(file.operators)
+            if not _computes_shape(file, op) and not _clears_state(file, op)
+        ]
         for position, operator in operators:
             if operator.name not in _HANDLERS:
                 raise unsupported(origin, operator.name, position, len(file.operators))
@@ -39,6 +44,14 @@ def read_tflite(data: bytes, origin: str) -> Graph:
 def _computes_shape(file: TfliteFile, op: FileOperator) -> bool:
     ends = op.outputs if op.name == "SHAPE" else op.inputs + op.outputs
     return all(file.tensors[index].type in ("INT32", "INT64") for index in ends)
+
+
+def _clears_state(file: TfliteFile, op: FileOperator) -> bool:
+    """As Gaitway writes it in front of an LSTM. The graph's LSTM always starts from zeros."""
+    if op.name != "PAD" or len(op.inputs) != 2:
+        return False
+    zero, state = file.tensors[op.inputs[0]].data, file.tensors[op.outputs[0]]
+    return bool(state.is_state and state.quant and zero is not None and (zero == state.quant.zero_point).all())
 
 
 def read_signal(data: bytes, graph: Graph, origin: str) -> Signal | None:
@@ -146,6 +159,27 @@ class _Reader:
         x = self.view(op.inputs[0], None if shape[-1] == depth else (math.prod(shape) // depth, 1, depth))
         return self.weighted(op, Op.DENSE, x, (units, 1, 1, depth), Window())
 
+    def lstm(self, op: FileOperator) -> Tensor:
+        options, inputs, shape = op.options, op.inputs + [-1] * (24 - len(op.inputs)), self.shape(op.inputs[0])
+        used = [place for place, index in enumerate(inputs) if index >= 0]
+        require(used == _LSTM_INPUTS, "peepholes, projection, coupled gates and layer normalisation are not supported")
+        require(_ACTIVATIONS.get(options.fusedActivationFunction) == "TANH", "its activation must be tanh")
+        require(len(shape) == 3 and shape[1 if options.timeMajor else 0] == 1, "the batch must be 1")
+        x = self.view(inputs[0], (shape[0] * shape[1], 1, shape[2]))
+        quant, cell = self.quant(op.outputs[0]), self.quant(inputs[19])
+        require(self.quant(inputs[18]) == quant, "its state and its output are scaled differently")
+        bits = -math.log2(cell.scale)
+        require(bits == round(bits) and not cell.zero_point, "its cell's scale must be a power of two")
+        bias = constant(np.concatenate([self.numbers(index) for index in inputs[12:16]]))
+        operands = x, self.gates(inputs[1:5]), bias, self.gates(inputs[5:9])
+        return self.build.add(Op.LSTM, *operands, quant=quant, value=max(options.cellClip, 0), cell_bits=round(bits))
+
+    def gates(self, indices: list[int]) -> Tensor:
+        quants = list(map(self.quant, indices))
+        require(not any(quant.zero_point for quant in quants), "the filter's zero point is not 0")
+        stacked = np.concatenate([self.numbers(index) for index in indices])[:, None, None]
+        return constant(stacked, make_quant(np.concatenate([quant.scales for quant in quants])))
+
     def pool(self, op: FileOperator) -> Tensor:
         x, window = self.slide(op, (op.options.filterHeight, op.options.filterWidth))
         return self.emit(op, Op.MAX_POOL if op.name == "MAX_POOL_2D" else Op.AVERAGE_POOL, x, window=window)
@@ -246,6 +280,7 @@ _HANDLERS: dict[str, Callable[[_Reader, FileOperator], Tensor]] = {
     **dict.fromkeys(("RELU", "RELU6", "RELU_N1_TO_1", "LEAKY_RELU", "LOGISTIC", "SOFTMAX"), _Reader.unary),
     **dict.fromkeys(("RESHAPE", "EXPAND_DIMS", "SQUEEZE", "DEQUANTIZE"), _Reader.alias),
     "FULLY_CONNECTED": _Reader.dense,
+    "UNIDIRECTIONAL_SEQUENCE_LSTM": _Reader.lstm,
     "MEAN": _Reader.mean,
     "REDUCE_MAX": _Reader.maximum,
     "CONCATENATION": _Reader.concatenation,

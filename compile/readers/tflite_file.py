@@ -19,7 +19,7 @@ def enum_names(enum: type) -> dict[int, str]:
 
 _OPERATORS = enum_names(schema.BuiltinOperator)
 _TYPES = enum_names(schema.TensorType)
-_DTYPES = {"INT8": "i1", "INT32": "<i4", "INT64": "<i8", "FLOAT32": "<f4"}
+_DTYPES = {"INT8": "i1", "INT16": "<i2", "INT32": "<i4", "INT64": "<i8", "FLOAT32": "<f4"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class FileTensor:
     quant: Quant | None
     quant_axis: int
     data: np.ndarray | None
+    is_state: bool = False
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def _tensor(model: Any, tensor: Any, file: bytes) -> FileTensor:
     shape = tuple(tensor.Shape(axis) for axis in range(tensor.ShapeLength()))
     kind = _TYPES.get(tensor.Type(), "an unknown type")
     quant, axis = None, 0
-    if (q := tensor.Quantization()) and q.ScaleLength() and kind == "INT8":
+    if (q := tensor.Quantization()) and q.ScaleLength() and (kind == "INT8" or tensor.IsVariable()):
         zero_points = q.ZeroPointAsNumpy() if q.ZeroPointLength() else np.zeros(1, np.int64)
         require((zero_points == zero_points[0]).all(), "a tensor has several zero points")
         quant, axis = make_quant(q.ScaleAsNumpy(), zero_points[0]), q.QuantizedDimension()
@@ -92,7 +93,7 @@ def _tensor(model: Any, tensor: Any, file: bytes) -> FileTensor:
     if buffer.Offset() > 1:  # large models keep their weights after the flatbuffer
         raw = memoryview(file)[buffer.Offset() : buffer.Offset() + buffer.Size()]
     data = np.frombuffer(raw, _DTYPES[kind]).reshape(shape) if len(raw) and kind in _DTYPES else None
-    return FileTensor(shape, kind, quant, axis, data)
+    return FileTensor(shape, kind, quant, axis, data, tensor.IsVariable())
 
 
 def read_metadata(data: bytes, name: str) -> bytes | None:

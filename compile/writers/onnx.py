@@ -8,10 +8,12 @@ from onnx import TensorProto, helper, numpy_helper
 
 from ...core.signal import SIGNAL_KEY, Signal
 from ..graph import Activation, Graph, GraphError, Node, Op, Quant, Shape, Tensor, make_quant
+from ..lstm import GATES
 from ..scaling import MIXED_SCALE, output_range
 
 OPSET, IR_VERSION = 17, 8
 _AXES = (2, 3, 1)  # ONNX's axis for each of the graph's
+_GATES = [0, 3, 1, 2]  # ONNX's order of an LSTM's gates
 _FIRST, _LAST = [0, 3, 1, 2], [0, 2, 3, 1]  # permutations that put the channels first and last
 
 
@@ -117,12 +119,31 @@ class _Writer:
         filters = self.node("Reshape", mixed, np.array(node.output.shape)[_FIRST])
         return self.store(filters, experts.quant and make_quant(MIXED_SCALE))
 
+    def lstm(self, x: str, node: Node) -> str:
+        """ONNX has no integer LSTM. Int8 weights are stored as such, and turned to float in front of it."""
+        source, weights, bias, recurrent = node.inputs
+        (steps, _, units), rows = node.output.shape, np.arange(bias.size).reshape(GATES, -1)[_GATES].reshape(-1)
+        filters: list[Any] = [tensor.values[None, rows, 0, 0] for tensor in (weights, recurrent)]
+        biases = bias.values[rows]
+        if source.quant:
+            scales = [np.repeat(tensor.q.scales, units)[rows] for tensor in (weights, recurrent)]
+            biases = biases * source.q.scale * scales[0]
+            filters = [
+                self.node("DequantizeLinear", values, *_grid(make_quant(own)), axis=1)
+                for values, own in zip(filters, scales, strict=True)
+            ]
+        sequence = self.node("Reshape", self.to_flat(x, source.shape), np.array([steps, 1, -1]))
+        biases = np.pad(biases, (0, bias.size))[None].astype(np.float32)  # the second half is the recurrent bias
+        return self.from_flat(self.node("LSTM", sequence, *filters, biases, hidden_size=units), node.output.shape)
+
     def compute(self, node: Node) -> str:
         x = self.real(node.input)
         axes = [_AXES[axis] for axis in node.axes]
         match node.op:
             case Op.MAX_POOL | Op.AVERAGE_POOL:
                 return self.node("MaxPool" if node.op is Op.MAX_POOL else "AveragePool", x, **_sliding(node))
+            case Op.LSTM:
+                return self.lstm(x, node)
             case Op.MEAN:
                 return self.node("ReduceMean", x, axes=axes)
             case Op.ADD | Op.MUL:

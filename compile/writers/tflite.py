@@ -9,6 +9,7 @@ from ...core.signal import SIGNAL_KEY, Signal
 from ..graph import POOLS, Graph, Node, Op, Pair, Shape, Tensor, make_quant
 from ..scaling import MIXED_SCALE, quantize
 from .tflite_file import TfliteBuilder
+from .tflite_lstm import write_lstm
 
 
 def write_tflite(graph: Graph, signal: Signal | None = None) -> bytes:
@@ -78,6 +79,10 @@ class _Writer:
                 self.emit(node, "FULLY_CONNECTED", inputs, "FullyConnectedOptions", (rows, units), **fused)
             case Op.MIX:
                 self.mix(node)
+            case Op.LSTM:
+                steps, _, depth = node.input.shape
+                output = write_lstm(self.file, node, self.view(node.input, (1, steps, depth)))
+                self.views[node.output] = {(1, steps, node.output.shape[2]): output}
             case Op.MAX_POOL | Op.AVERAGE_POOL:
                 x, fields = self.slide(node)
                 fields["filterHeight"], fields["filterWidth"] = self.order(node.window.size)

@@ -10,7 +10,13 @@ from ai_edge_litert import schema_py_generated as schema
 from ..graph import Quant, Shape
 
 # The version of each operator's int8 form, as TensorFlow's converter gives it. Any other has version 2.
-_VERSIONS = {"CONV_2D": 3, "DEPTHWISE_CONV_2D": 3, "FULLY_CONNECTED": 4, "RESHAPE": 1}
+_VERSIONS = {
+    "CONV_2D": 3,
+    "DEPTHWISE_CONV_2D": 3,
+    "FULLY_CONNECTED": 4,
+    "RESHAPE": 1,
+    "UNIDIRECTIONAL_SEQUENCE_LSTM": 1,
+}
 
 
 class _AlignedBuffer(schema.BufferT):
@@ -55,14 +61,31 @@ class TfliteBuilder:
         self._tensors.append(tensor)
         return len(self._tensors) - 1
 
+    def state(self, name: str, shape: Shape, quant: Quant, kind: str, data: np.ndarray | None = None) -> int:
+        """An INT8 or INT16 tensor that an operator keeps its state in, or with `data` a constant of that type."""
+        tensor = self._tensors[index := self.tensor(name, shape, quant)]
+        tensor.type, tensor.isVariable = getattr(schema.TensorType, kind), data is None
+        if data is not None:
+            tensor.buffer = self._buffer(data.astype("<i2" if kind == "INT16" else np.int8).tobytes())
+        return index
+
     def integers(self, name: str, values: Any) -> int:
         array = np.array(values, np.int32)
         return self.tensor(name, array.shape, None, array)
 
-    def operator(self, kind: str, inputs: Sequence[int], output: int, options: str = "", **fields: Any) -> None:
+    def operator(
+        self,
+        kind: str,
+        inputs: Sequence[int],
+        output: int,
+        options: str = "",
+        intermediates: Sequence[int] = (),
+        **fields: Any,
+    ) -> None:
         if kind not in self._kinds:
             self._kinds.append(kind)
         operator = _table("Operator", opcodeIndex=self._kinds.index(kind), inputs=list(inputs), outputs=[output])
+        operator.intermediates = list(intermediates) or None
         if options:
             operator.builtinOptionsType = getattr(schema.BuiltinOptions, options)
             operator.builtinOptions = _table(options, **fields)

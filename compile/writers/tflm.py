@@ -14,7 +14,9 @@ ALIGNMENT = 16
 # What the interpreter keeps in the arena, rounded up from a 64-bit host. A 32-bit core needs less.
 FIXED_BYTES, TENSOR_BYTES, OPERATOR_BYTES = 1024, 32, 192
 PLANNING_BYTES = 96  # for each tensor, only while it allocates
-_RESOLVER_NAMES = {"PADV2": "PadV2"}
+LSTM = "UNIDIRECTIONAL_SEQUENCE_LSTM"
+LSTM_BYTES = 1280  # the constants of its gates
+_RESOLVER_NAMES = {"PADV2": "PadV2", LSTM: "UnidirectionalSequenceLSTM"}
 
 
 def write_tflm(data: bytes, graph: Graph, name: str, signal: Signal | None) -> tuple[dict[str, str], str]:
@@ -57,6 +59,7 @@ def arena_size(file: TfliteFile) -> int:
     widest = max(len(tensor.quant.scales) for tensor in file.tensors if tensor.quant)
     planning = PLANNING_BYTES * len(file.tensors) + 8 * widest + FIXED_BYTES
     kept = FIXED_BYTES + TENSOR_BYTES * len(file.tensors) + OPERATOR_BYTES * len(file.operators) + channels
+    kept += LSTM_BYTES * sum(op.name == LSTM for op in file.operators)
     return round_up(max(tensors, planning) + kept, ALIGNMENT)
 
 
@@ -67,7 +70,9 @@ def helium_bytes(file: TfliteFile) -> int:
 
 
 def _channel_bytes(file: TfliteFile, op: FileOperator) -> int:
-    """A multiplier and a shift for each channel."""
+    """A multiplier and a shift for each channel. An LSTM keeps its two states, and in CMSIS-NN eight sums."""
+    if op.name == LSTM:
+        return 3 + 8 * 4
     if op.name == "FULLY_CONNECTED":
         quant = file.tensors[op.inputs[1]].quant
         return 8 if quant and len(quant.scales) > 1 else 0
@@ -79,4 +84,6 @@ def _scratch(file: TfliteFile, op: FileOperator) -> int:
     if op.name in ("CONV_2D", "DEPTHWISE_CONV_2D"):
         _, height, width, depth = file.tensors[op.inputs[1]].shape
         return 4 * round_up(height * width * (depth if op.name == "CONV_2D" else max(depth, 124)), ALIGNMENT)
+    if op.name == LSTM:
+        return 4 * round_up(2 * output[-1], ALIGNMENT)
     return {"MEAN": 4 * int(np.prod(output)) + 64, "AVERAGE_POOL_2D": 4 * output[-1]}.get(op.name, 0)

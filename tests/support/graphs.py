@@ -65,6 +65,11 @@ class Layers:
         weights = self.mixed(x, self.choose(3, 4), shape, fan_in) if mixed else self.weights(*shape, fan_in=fan_in)
         return self.build.add(Op.DENSE, x, weights, self.weights(shape[0]), activation=self.activation())
 
+    def lstm(self, x, gain=1.0):
+        x, units = self.build.reshape(x, (x.shape[0], 1, x.row_size)), self.choose(1, 2, 3, 5, 8, 11, 24)
+        weights, recurrent = (self.weights(4 * units, 1, 1, n, fan_in=n / gain**2) for n in (x.shape[2], units))
+        return self.build.add(Op.LSTM, x, weights, self.weights(4 * units), recurrent)
+
     def depthwise(self, x):
         window, channels = self.window(x), x.shape[2] * self.choose(1, 1, 1, 2)
         weights = self.weights(1, *window.size, channels, fan_in=window.taps)
@@ -164,3 +169,14 @@ def random_streaming_network(seed):
     x = layers.chain(layers.build.input, 4)
     layers.streams = False
     return layers.finish(layers.chain(x, layers.choose(0, 1, 2)))
+
+
+def random_lstm_network(seed, branches=3):
+    """Pairs of LSTM layers side by side: over few steps and many, with gentle gates and saturated ones."""
+    layers = Layers(seed, _shape(seed, (1, 80)), streams=True)
+    ends = []
+    for gain in (1, 8, 0.2)[:branches]:
+        x = layers.choose(layers.conv, layers.pool, layers.affine)(layers.build.input)
+        end = layers.lstm(layers.lstm(x, gain), gain)
+        ends.append(layers.build.reshape(end, (1, 1, end.size)))
+    return layers.finish(layers.build.add(Op.CONCAT, *ends, axes=(2,)) if branches > 1 else ends[0])

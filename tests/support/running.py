@@ -14,6 +14,8 @@ from gaitway.firmware_bridge.device import Device
 from gaitway.firmware_bridge.launch import launch
 from gaitway.profiles.board import load_board
 
+TUNED_BOARDS = ("host", "mps2-an386", "mps3-an547", "microbit", "sifive_e", "arm64")
+
 
 def run_tflm(data, inputs, arena=8 << 20):
     if (sys.platform, platform.machine()) != ("linux", "x86_64"):

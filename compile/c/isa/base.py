@@ -64,7 +64,7 @@ class Tile:
 
     def signature(self, count: int, x: str = "const int8_t *const *x") -> str:
         """For a tile in assembly, whose arguments C never sees used."""
-        arguments = (x, f"const {self.name}_block *block", "int8_t *out", "int blocks")
+        arguments = (x, f"const {self.name}_block *block", f"{self.product.requant.output_type} *out", "int blocks")
         return f"{self.name}_tile{count}(\n    " + ", ".join(f"UNUSED {argument}" for argument in arguments) + ")"
 
 

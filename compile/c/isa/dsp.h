@@ -7,6 +7,13 @@ INLINE int8_t saturate(int32_t value)
     return (int8_t)value;
 }
 
+//- saturate16
+INLINE int32_t saturate16(int32_t value)
+{
+    __asm__("ssat %0, #16, %1" : "=r"(value) : "r"(value));
+    return value;
+}
+
 //- multiply_add
 /* c plus the rounded high half of ab. */
 INLINE int32_t multiply_add(int32_t a, int32_t b, int32_t c)

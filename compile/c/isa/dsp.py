@@ -59,8 +59,11 @@ class DspTile(Tile):
             "1:",
             *(line for group in range(head) for line in self._group(count, starts=group == 0)),
             *(["2:", *self._group(count) * body, "ldr r6, [sp, #12]", "cmp r0, r6", "bne 2b"] if turns else []),
-            *self._requantise(count),
-            *self._store(count),
+            *(self._store_sums() if self.product.requant.whole else [*self._requantise(count), *self._store(count)]),
+            "subs r3, #1",
+            "strd r2, r3, [sp]",
+            "ldr r0, [sp, #8]",
+            "bne 1b",
             "add sp, sp, #16",
             "pop {r4-r11, pc}",
         ]
@@ -118,7 +121,13 @@ class DspTile(Tile):
                 offset = position * self.out_step + lane
                 far = [*load_constant("r0", offset), f"strb {total}, [r2, r0]"]
                 lines += [f"strb {total}, [r2, #{offset}]"] if offset < 4096 else far
-        return [*lines, "adds r2, #2", "subs r3, #1", "strd r2, r3, [sp]", "ldr r0, [sp, #8]", "bne 1b"]
+        return [*lines, "adds r2, #2"]
+
+    def _store_sums(self) -> list[str]:
+        """Of a single position."""
+        a, b = _SUMS[0]
+        second = [f"sub {b}, {b}, {a}", f"add {b}, r3, {b}, asr #8"] if self.paired else [f"add {b}, r3"]
+        return ["ldrd r2, r3, [r1], #8", *second, f"add {a}, r2", "ldrd r2, r3, [sp]", f"strd {a}, {b}, [r2], #8"]
 
 
 def _tile(product: Product) -> Tile:

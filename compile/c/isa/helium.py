@@ -6,6 +6,7 @@ from .base import Isa, Product, Tile, load_constant, scalar_tile, split_loop
 _INPUTS = ("r1", "r3", "r5")
 _SUMS = (("r0", "r2"), ("r4", "r6"), ("r8", "r10"))  # VMLADAVA only adds to even registers
 _RESULTS = ("q4", "q5", "q6")
+_STORE_SUMS = ("vldrw.32 q0, [r7, #-16]", "vadd.i32 q4, q4, q0", "vstrw.32 q4, [r9], #16")  # of a single position
 
 
 class HeliumTile(Tile):
@@ -34,8 +35,7 @@ class HeliumTile(Tile):
             "sub r7, r7, r12, lsl #2",
             "adds r7, #16",
             *self._pass(count, 1),
-            *self._requantise(count),
-            "add r9, r9, #4",
+            *(_STORE_SUMS if self.product.requant.whole else [*self._requantise(count), "add r9, r9, #4"]),
             "subs r11, r11, #1",
             "bne 1b",
             "vpop {d8-d15}",

@@ -183,3 +183,35 @@ static int32_t reciprocal_of_one_plus(uint32_t x)
         guess += shift_left(multiply(guess, ((int32_t)1 << 29) - multiply(half, guess)), 2);
     return shift_left(guess, 1);
 }
+
+//- saturate16
+INLINE int32_t saturate16(int32_t value)
+{
+    return value < -32768 ? -32768 : value > 32767 ? 32767 : value;
+}
+
+//- between_entries
+/* Along a straight line between two entries of the table. `place` has `bits` fraction bits. */
+INLINE int32_t between_entries(const uint16_t *table, int32_t place, int bits, int32_t beyond)
+{
+    const int32_t index = place >> bits;
+    if (index >= 255)
+        return beyond;
+    return ((int32_t)table[index] << bits) + (place & ((1 << bits) - 1)) * (table[index + 1] - table[index]);
+}
+
+//- sigmoid16
+/* From 12 fraction bits to 15. */
+INLINE int32_t sigmoid16(const uint16_t *table, int32_t x)
+{
+    const int32_t upper = between_entries(table, 3 * (x < 0 ? -x : x), 9, (int32_t)0x7fff << 10);
+    return (x < 0 ? ((int32_t)1 << 25) - upper + 511 : upper + 512) >> 10;
+}
+
+//- tanh16
+/* Of a third of x, from 12 fraction bits to 15. */
+INLINE int32_t tanh16(const uint16_t *table, int32_t x)
+{
+    const int32_t upper = between_entries(table, x < 0 ? -x : x, 8, (int32_t)0xffff << 8) - ((int32_t)1 << 23);
+    return (x < 0 ? 127 - upper : upper + 128) >> 8;
+}

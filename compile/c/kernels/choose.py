@@ -6,6 +6,7 @@ from .base import Kernel
 from .conv import Conv, MixedConv
 from .depthwise import Depthwise, Merge, merges
 from .elementwise import Binary, Lookup, Softmax, is_function_of_one_value
+from .lstm import Lstm
 from .move import Join, Pad
 from .pool import Pool, Reduce, covers_input
 
@@ -40,6 +41,8 @@ def _kernel(graph: Graph, node: Node, isa: Isa) -> Kernel:
             if before and before.op is Op.GATHER and merges(before, node):
                 return Merge(node, before, isa)
             return Depthwise(node, isa)
+        case Op.LSTM:
+            return Lstm(node, isa)
         case Op.MEAN:
             return Reduce(node, isa)
         case Op.MAX_POOL | Op.AVERAGE_POOL:
