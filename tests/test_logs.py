@@ -228,3 +228,11 @@ def test_real_logs(real_data, name, rows, rate, first):
         pytest.approx(rate, abs=0.1),
         first,
     )
+
+
+@pytest.mark.parametrize("end", ["\n", ""])
+@pytest.mark.parametrize("words", [("1", "2"), ("01", "007"), ("True", "False"), ("1.5", "2.5")])
+def test_labels_and_people_that_look_like_numbers_stay_words(tmp_path, words, end):
+    marks = np.repeat(words, 100)
+    data = read(tmp_path, table([*VALUES.T, marks, marks], "ax,ay,az,label,subject").rstrip() + end, rate=50)
+    assert [(data.classes[r.label], r.subject, len(r.samples)) for r in data.recordings] == [(w, w, 100) for w in words]

@@ -87,7 +87,7 @@ class _Reader:
             return None
         text = text if layout.separator == ";" else text.replace(";\n", "\n")
         numeric = [index for index, kind in enumerate(layout.kinds) if kind == "number"]
-        types = {"number": np.float64, "text": "category", "clock": object}
+        types = {"number": np.float64, "text": object, "clock": object}  # a category would turn 01 into a number
         try:
             with warnings.catch_warnings(action="error"):
                 frame = pd.read_csv(
