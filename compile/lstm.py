@@ -1,8 +1,8 @@
 """The LSTM, in float and in TFLite Micro's integers.
 
 It reads (time, 1, channel), starts every window from a state of zeros, and gives its output at each time step. Its
-filters and its bias hold four gates, one after the other: input, forget, cell and output. In int8 the gates and the cell
-have 16 bits. The node's `value` clips the cell, unless it is 0.
+filters and its bias hold four gates, one after the other: input, forget, cell and output. In int8 the gates and the
+cell have 16 bits. The node's `value` clips the cell, unless it is 0.
 """
 
 import math

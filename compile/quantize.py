@@ -8,7 +8,7 @@ from .fixedpoint import round_away
 from .floats import trace_float
 from .graph import KEEP_SCALE, WEIGHTED, Activation, Graph, GraphError, Node, Op, Quant, Tensor, constant, make_quant
 from .lstm import GATES, cell_bits_for
-from .scaling import quantize
+from .scaling import gate_scale, quantize
 from .verify import PROBABILITY, verify
 
 # Floors on a filter's scale. They keep a dead channel's bias and multiplier within reach of the tuned kernels.
@@ -117,16 +117,15 @@ def _lstm(node: Node, x: Tensor, output: Tensor) -> Node:
     _, weights, bias, recurrent = node.inputs
     biases = bias.values.reshape(GATES, -1)
 
-    def by_gate(tensor: Tensor, floor: np.ndarray | float) -> Tensor:
+    def by_gate(tensor: Tensor, source: Quant, floor: np.ndarray | float = 0) -> Tensor:
         gates = tensor.values.reshape(GATES, -1)
-        quant = make_quant(np.maximum(np.abs(gates).max(1) / 127, np.maximum(floor, MIN_MULTIPLIER)))
-        return constant(
-            round_away(gates / np.array(quant.scales)[:, None]).astype(np.int8).reshape(tensor.shape), quant
-        )
+        least = np.maximum(np.abs(gates).max(1) / 127, np.maximum(floor, MIN_MULTIPLIER))
+        scales = np.array([gate_scale(source, scale) for scale in least])
+        return constant(round_away(gates / scales[:, None]).astype(np.int8).reshape(tensor.shape), make_quant(scales))
 
-    weights = by_gate(weights, np.abs(biases).max(1) / MAX_BIAS / x.q.scale)
+    weights = by_gate(weights, x.q, np.abs(biases).max(1) / MAX_BIAS / x.q.scale)
     stored = round_away(biases / (x.q.scale * np.array(weights.q.scales)[:, None])).astype(np.int32)
-    inputs = (x, weights, constant(stored.reshape(-1)), by_gate(recurrent, 0))
+    inputs = (x, weights, constant(stored.reshape(-1)), by_gate(recurrent, output.q))
     bits = cell_bits_for(x.shape[0])
     # The clip is the cell's whole range. CMSIS-NN would take a clip of 0 at its word, and empty the cell.
     return replace(node, inputs=inputs, output=output, cell_bits=bits, value=2.0 ** (15 - bits))

@@ -30,18 +30,24 @@ def output_range(node: Node) -> tuple[int, int]:
 def filter_multipliers(node: Node) -> tuple[np.ndarray, np.ndarray]:
     """Mantissas and exponents, one for each output channel."""
     x, weights = node.input.q, node.inputs[1].q
-    if node.op is Op.DENSE and len(weights.scales) == 1:
-        products = [float(f32(x.scale) * f32(weights.scale))]
-    else:
-        products = [x.scale * scale for scale in weights.scales]
-    pairs = np.array([_split(product / node.output.q.scale) for product in products], np.int64)
+    pairs = np.array([_split(x.scale * scale / node.output.q.scale) for scale in weights.scales], np.int64)
     mantissas, exponents = np.broadcast_to(pairs, (node.output.shape[2], 2)).T
     return mantissas, exponents
 
 
 def gate_multipliers(x: Quant, weights: Quant) -> list[Multiplier]:
     """From each of an LSTM's gates' sums to a number with `GATE_BITS` fraction bits."""
-    return [_split(float(f32(x.scale) * f32(scale)) * 2**GATE_BITS) for scale in weights.scales]
+    return [_split(x.scale * scale * 2**GATE_BITS) for scale in weights.scales]
+
+
+def gate_scale(x: Quant, least: float) -> float:
+    """A scale for a gate's weights, at most 0.2% above `least`, that gives one multiplier in every TFLite Micro.
+
+    Older releases multiply the two scales in float32, so this looks for a product that float32 holds.
+    """
+    scales = (np.array(least, f32).view(np.int32) + np.arange(1 << 14, dtype=np.int32)).view(f32)
+    exact = scales.astype(np.float64) * x.scale
+    return float(scales[(np.abs(exact.astype(f32) / exact - 1) < 2.0**-32).argmax()])
 
 
 def cell_multipliers(node: Node) -> tuple[Multiplier, Multiplier, Multiplier]:
@@ -50,7 +56,7 @@ def cell_multipliers(node: Node) -> tuple[Multiplier, Multiplier, Multiplier]:
 
 
 def mix_multiplier(node: Node) -> Multiplier:
-    return _split(float(f32(node.input.q.scale) * f32(node.inputs[1].q.scale)) / MIXED_SCALE)
+    return _split(node.input.q.scale * node.inputs[1].q.scale / MIXED_SCALE)
 
 
 def mean_multiplier(node: Node) -> Multiplier:

@@ -30,6 +30,18 @@ def test_requantisation_rounds_twice():
     assert fixedpoint.rescale(np.array([5, -5, 6, -6]), *fixedpoint.split_multiplier(0.25)).tolist() == [2, -1, 2, -2]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_sums_on_either_side_of_a_rounding_edge(seed):
+    """They show the multiplier's last bits, which a product of scales in float32 would change."""
+    x, weights, output = map(make_quant, np.random.default_rng(seed).uniform(1, 2, 3) * [1e-2, 1e-5, 1])
+    sums = round(100.5 * output.scale / x.scale / weights.scale) + np.arange(-128, 128, dtype=np.int32)
+    build, inputs = Builder((1, 1, 1), x), np.zeros((1, 1), np.int8)
+    operands = constant(np.zeros((256, 1, 1, 1), np.int8), weights), constant(sums)
+    graph = build.finish(build.add(Op.DENSE, build.input, *operands, quant=output))
+    assert set(run_int8(graph, inputs)[0]) == {100, 101}
+    np.testing.assert_array_equal(run_int8(graph, inputs), run_tflm(write_tflite(graph), inputs))
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_files_of_a_random_network(seed):
     floats, graph, inputs = random_network(seed, branches=1 + seed % 5)

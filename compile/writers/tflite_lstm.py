@@ -44,7 +44,7 @@ def _gates(file: TfliteBuilder, name: str, weights: Tensor) -> list[int]:
 
 
 def _cleared(file: TfliteBuilder, name: str, units: int, quant: Quant, kind: str) -> int:
-    """An interpreter keeps a state from one call to the next. A PAD writes zeros into it, so no caller must reset it."""
+    """An interpreter keeps a state from one call to the next. A PAD fills it with zeros, so nobody must reset it."""
     zero = file.state("zero", (1, 1), quant, kind, np.array(quant.zero_point))
     state = file.state(name, (1, units), quant, kind)
     file.operator("PAD", [zero, file.integers("pads", [(0, 0), (0, units - 1)])], state)
