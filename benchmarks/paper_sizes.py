@@ -1,6 +1,5 @@
 """Compiles each paper recipe with untrained weights for the M4, and says which real boards have room for it."""
 
-import numpy as np
 from tables import print_markdown
 
 from gaitway.compile.c.isa.catalog import ISAS
@@ -11,10 +10,17 @@ from gaitway.core.model_file import SavedModel
 from gaitway.core.signal import Channel, Signal
 from gaitway.deploy.compiling import AGENT_FLASH, AGENT_RAM
 from gaitway.profiles.board import board_names, load_board
-from gaitway.train.network import Network
 from gaitway.train.recipe import RECIPES, load_recipe
+from gaitway.train.untrained import untrained_model
 
-SETS = {"uci-har": (9, 6), "opportunity": (113, 18), "pamap2": (18, 12), "unimib-shar": (3, 17), "wisdm": (3, 6)}
+SETS = {
+    "uci-har": (9, 6),
+    "opportunity": (113, 18),
+    "pamap2": (18, 12),
+    "unimib-shar": (3, 17),
+    "wisdm": (3, 6),
+    "mhealth": (23, 12),
+}
 BOARDS = [board for board in map(load_board, board_names()) if board.kind == "hardware"]
 
 
@@ -31,10 +37,7 @@ def untrained(name: str) -> SavedModel:
         deviation=(1,) * channels,
         classes=("",) * classes,
     )
-    network = Network(recipe, window, channels, classes)
-    layers = tuple(placed.layer for block in network.plan for placed in block)
-    calibration = np.random.default_rng(0).normal(size=(1, window, channels))
-    return SavedModel(signal, recipe.network.layout, layers, network.weights(), calibration)
+    return untrained_model(recipe, signal)
 
 
 def main() -> None:

@@ -31,8 +31,8 @@ PAPERS = {
 FAST = DeviceOptions(link="semihosting")
 
 
-def spread(reports: list[dict[str, Any]], side: str) -> str:
-    scores = [100 * report["accuracy"][side]["accuracy"] for report in reports]
+def spread(reports: list[dict[str, Any]], side: str, figure: str = "accuracy") -> str:
+    scores = [100 * report["accuracy"][side][figure] for report in reports]
     return f"{np.mean(scores):.2f} ({min(scores):.1f} to {max(scores):.1f})"
 
 

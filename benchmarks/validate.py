@@ -8,22 +8,22 @@ import typer
 
 from gaitway.train.data.catalog import DataOptions, load_data
 from gaitway.train.data.dataset import Dataset, cut_windows
-from gaitway.train.data.split import Split, split_people
+from gaitway.train.data.split import Split, folds
 from gaitway.train.fit import fit
 from gaitway.train.recipe import Recipe, load_recipe
 
 FOLDS = 4
 
 
-def cross_validate(dataset: Dataset, split: Split, recipe: Recipe, seed: int = 0) -> list[tuple[float, int]]:
+def cross_validate(
+    dataset: Dataset, split: Split, recipe: Recipe, seed: int = 0, labels: int | None = None
+) -> list[tuple[float, int]]:
     """Each fold's float accuracy after the last epoch, and its number of windows."""
     recipe = recipe.model_copy(update={"training": recipe.training.model_copy(update={"refit": False})})
-    people = [person for person in dataset.subjects if person not in split.test]
     scores = []
-    for fold in range(FOLDS):
-        held_out = people[fold::FOLDS]
-        model, _ = fit(dataset, split_people(dataset, split.test, held_out), recipe, seed + fold)
-        scores.append((model.training["curve"][-1]["validation_accuracy"], len(cut_windows(dataset, held_out))))
+    for number, fold in enumerate(folds(dataset, split, FOLDS)):
+        model, _ = fit(dataset, fold, recipe, seed + number, labels)
+        scores.append((model.training["curve"][-1]["validation_accuracy"], len(cut_windows(dataset, fold.validation))))
     return scores
 
 
@@ -32,10 +32,12 @@ def main(
     data: str = "demo",
     source: Path | None = None,
     seed: int = 0,
+    labels: int | None = None,
     changes: Annotated[list[str] | None, typer.Option("--set")] = None,
 ) -> None:
     dataset, split = load_data(DataOptions(data=data, source=source))
-    accuracies, windows = zip(*cross_validate(dataset, split, load_recipe(recipe, changes or ()), seed), strict=True)
+    scores = cross_validate(dataset, split, load_recipe(recipe, changes or ()), seed, labels)
+    accuracies, windows = zip(*scores, strict=True)
     print(f"{np.average(accuracies, weights=windows):.2%} (folds: {', '.join(f'{a:.1%}' for a in accuracies)})")
 
 

@@ -25,7 +25,12 @@ FIGURES = ("float_accuracy", "int8_accuracy", "int8_macro_f1")
 
 
 def leave_one_out(
-    out: Path, data: DataOptions, recipe: str = DEFAULT_RECIPE, changes: Sequence[str] = (), seed: int = 0
+    out: Path,
+    data: DataOptions,
+    recipe: str = DEFAULT_RECIPE,
+    changes: Sequence[str] = (),
+    seed: int = 0,
+    labels: int | None = None,
 ) -> dict[str, Any]:
     """Each person gets a run folder, so it resumes. Int8 figures are the integer reference's."""
     dataset, split = load_data(with_recipe_defaults(data, load_recipe(recipe, changes)))
@@ -37,9 +42,8 @@ def leave_one_out(
     people = [p for p in (split.test if data.test_subjects else dataset.subjects) if p in tested - {NOBODY}]
     rows: list[dict[str, Any]] = []
     for number, person in enumerate(people, 1):
-        folder = train(
-            Path(out) / f"fold-{number}", replace(data, test_subjects=(person,)), recipe, changes, seed, reuse=True
-        )
+        held_out = replace(data, test_subjects=(person,))
+        folder = train(Path(out) / f"fold-{number}", held_out, recipe, changes, seed, reuse=True, labels=labels)
         compile_model(folder)
         source = from_file(folder / TFLITE_FILE)
         test = load_test_set(folder, source.graph, source.signal, None, None)

@@ -25,12 +25,12 @@ _STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "font.size": 9}
 
 
 @contextmanager
-def figure(path: Path, panels: int, **options: Any) -> Iterator[list[Any]]:
+def figure(path: Path, panels: int, columns: int = 1, **options: Any) -> Iterator[list[Any]]:
     if (kind := path.suffix[1:].lower()) not in FORMATS:
         raise InputError(f"{path} names no kind of picture. End it in .{', .'.join(FORMATS)}.")
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # it warns of each glyph it lacks
         page, data = Figure(figsize=(11, 0.8 + 2 * panels), layout="constrained"), io.BytesIO()
-        yield list(page.subplots(panels, squeeze=False, **options)[:, 0])
+        yield list(page.subplots(panels, columns, squeeze=False, **options).flat)
         page.savefig(data, format=kind, dpi=110)
     write_files(path.parent, {path.name: data.getvalue()})
 

@@ -11,7 +11,7 @@ from ..core.files import check_writable, digest, pack_arrays
 from ..core.model_file import MODEL_FILE
 from ..train.architecture import plan_blocks
 from ..train.data.catalog import DataOptions, data_digest, load_data
-from ..train.data.dataset import Dataset, cut_windows
+from ..train.data.dataset import UNLABELLED, Dataset, cut_windows, window_count
 from ..train.data.split import Split
 from ..train.recipe import DEFAULT_RECIPE, Recipe, load_recipe
 from .stamps import Stamp
@@ -27,16 +27,18 @@ def train(
     seed: int = 0,
     *,
     reuse: bool = False,
+    labels: int | None = None,
 ) -> Path:
-    """Writes the saved model and the test windows. With `reuse`, only if the folder's were made from other inputs."""
-    if not 0 <= seed < 1 << 32:
-        raise InputError(f"--seed is {seed}. Give a number from 0 to 4294967295.")
+    """Writes the saved model and the test windows. With `reuse`, only if the folder's were made from other inputs.
+
+    `labels` keeps that many, in equal numbers from each class, and hides the rest.
+    """
+    check_seed(seed)
     out, settings = Path(out), load_recipe(recipe, changes)
     data = with_recipe_defaults(data or DataOptions(), settings)
     stamp = Stamp(out, "train")
-    key = digest(
-        data_digest(data), settings.model_dump(mode="json", exclude={"description"}, exclude_defaults=True), seed
-    )
+    values = settings.model_dump(mode="json", exclude={"description"}, exclude_defaults=True)
+    key = digest(data_digest(data), values, seed, *([] if labels is None else [labels]))
     if reuse and stamp.is_fresh(key):
         note("The trained model is up to date.")
         return out
@@ -45,15 +47,35 @@ def train(
     test = cut_windows(dataset, split.test)
     plan_blocks(settings, dataset.window, len(dataset.channels), len(dataset.classes))  # fails before torch loads
     describe(dataset, split)
+    if labels is None and (advice := _unlabelled_use(dataset, split, settings)):
+        note(advice)
     started = time.monotonic()
     from ..train.fit import fit
 
-    model, _ = fit(dataset, split, settings, seed)
+    model, _ = fit(dataset, split, settings, seed, labels)
     arrays = {"windows": test.array(), "labels": test.labels, "subjects": test.subjects}
     seconds = round(time.monotonic() - started, 1)
     stamp.write(key, {MODEL_FILE: model.to_bytes(), TEST_FILE: pack_arrays(arrays)}, {"seconds": seconds})
     note(f"Trained in {seconds:.0f} s: {out / MODEL_FILE}")
     return out
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 1 << 32:
+        raise InputError(f"--seed is {seed}. Give a number from 0 to 4294967295.")
+
+
+def _unlabelled_use(dataset: Dataset, split: Split, recipe: Recipe) -> str | None:
+    """A word for a user whose recipe does not suit the data."""
+    own = (r for r in dataset.recordings if r.label == UNLABELLED and r.subject in split.train)
+    count = sum(window_count(len(recording.samples), dataset) for recording in own)
+    if recipe.semi and not count:
+        return "Every training window has a label, so this recipe has no other ones to learn from."
+    return (
+        f"{count:,} windows have no label. --recipe ladder learns from those too."
+        if count and not recipe.semi
+        else None
+    )
 
 
 def with_recipe_defaults(data: DataOptions, recipe: Recipe) -> DataOptions:

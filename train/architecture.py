@@ -8,6 +8,7 @@ from ..core.errors import InputError
 from .recipe import Recipe
 
 MAX_WEIGHTS = 50_000_000
+_OVER_TIME: dict[str, spec.Layer] = {"mean": spec.Mean(), "flatten": spec.Flatten(), "last": spec.Last()}
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Placed:
 
 
 def plan_blocks(recipe: Recipe, window: int, channels: int, classes: int) -> list[list[Placed]]:
-    """One block for each convolution, then the head."""
+    """One block for each convolution, then the head, which holds any LSTM layers."""
     network = recipe.network
     shape = spec.input_shape(network.layout, window, channels)
     blocks = []
@@ -76,7 +77,10 @@ def _block(recipe: Recipe, index: int, shape: spec.Shape) -> list[spec.Layer]:
 
 def _head(recipe: Recipe, classes: int) -> list[spec.Layer]:
     network = recipe.network
-    layers: list[spec.Layer] = [spec.Mean() if network.head == "mean" else spec.Flatten()]
+    layers: list[spec.Layer] = [spec.Lstm(units=units) for units in network.lstm]
+    layers.append(_OVER_TIME[network.head])
     for units in network.hidden:
         layers += [spec.Dense(units=units), spec.Relu(slope=network.slope)]
+    if network.classifier == "fccl":
+        return [*layers, spec.Fccl(units=classes)]
     return [*layers, spec.Dense(units=classes, experts=network.classifier_experts)]

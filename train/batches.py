@@ -1,6 +1,7 @@
 """Training batches: shuffled, varied as a real wearer and sensor would vary them, and normalised."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import torch
@@ -12,6 +13,9 @@ from .data.dataset import Windows
 from .data.names import sensor_triples
 from .recipe import Augment
 
+# Batches in pairs: some windows as they were recorded, and the same with the sensors turned and scaled.
+Views = Iterator[tuple[Tensor, Tensor]]
+
 
 def as_on_device(windows: Tensor, signal: Signal) -> Tensor:
     """Normalised windows on the grid of an int8 input, so that the network leans on no detail that the device lacks."""
@@ -22,27 +26,47 @@ def as_on_device(windows: Tensor, signal: Signal) -> Tensor:
 
 
 class Batches:
+    """An epoch is one pass over the windows, or `count` batches."""
+
     def __init__(
-        self, windows: Windows, signal: Signal, augment: Augment, size: int, seed: int, device: torch.device
+        self,
+        windows: Windows,
+        signal: Signal,
+        augment: Augment,
+        size: int,
+        seed: int,
+        device: torch.device,
+        count: int | None = None,
     ) -> None:
         self.windows, self.signal, self.augment, self.device = windows, signal, augment, device
         self.size = min(size, len(windows))
+        self.count = count or len(windows) // self.size
         self.random = np.random.default_rng(seed)
         self.triples = sensor_triples(signal.channels)
         self.mean, self.deviation = torch.tensor(signal.mean), torch.tensor(signal.deviation)
 
     def __len__(self) -> int:
-        return len(self.windows) // self.size
+        return self.count
 
     def __iter__(self) -> Iterator[tuple[Tensor, Tensor]]:
-        """One epoch. The few windows that do not fill a batch wait for a later one."""
-        order = self.random.permutation(len(self.windows))[: len(self) * self.size]
-        for picks in order.reshape(len(self), self.size):
-            x = (self._cut(picks) @ self._mixing(len(picks)) - self.mean) / self.deviation
-            yield (
-                as_on_device(x, self.signal).to(self.device),
-                torch.from_numpy(self.windows.labels[picks]).to(self.device),
-            )
+        for picks in islice(self._picks(), self.count):
+            x = self._normalised(self._cut(picks) @ self._mixing(len(picks)))
+            yield x, torch.from_numpy(self.windows.labels[picks]).to(self.device)
+
+    def views(self) -> Views:
+        """Without end, and without labels."""
+        for picks in self._picks():
+            x = self._cut(picks)
+            yield self._normalised(x), self._normalised(x @ self._mixing(len(picks)))
+
+    def _picks(self) -> Iterator[np.ndarray]:
+        """Pass after pass. The few windows that do not fill a batch wait for a later one."""
+        whole = len(self.windows) // self.size * self.size
+        while True:
+            yield from self.random.permutation(len(self.windows))[:whole].reshape(-1, self.size)
+
+    def _normalised(self, windows: Tensor) -> Tensor:
+        return as_on_device((windows - self.mean) / self.deviation, self.signal).to(self.device)
 
     def _cut(self, picks: np.ndarray) -> Tensor:
         """The windows, each moved and played faster or slower within its own recording."""

@@ -23,7 +23,14 @@ def count_operations(network: Network, signal: Signal) -> int:
         analysis = FlopCountAnalysis(network, torch.zeros(1, signal.window, len(signal.channels)))
         for folded in ("aten::einsum", "aten::batch_norm"):  # the einsum assembles bricks
             analysis.set_op_handle(folded, lambda *_: 0)
+        analysis.set_op_handle("aten::lstm", _lstm_operations)
         return int(analysis.unsupported_ops_warnings(False).uncalled_modules_warnings(False).total())
+
+
+def _lstm_operations(inputs: list[Any], outputs: list[Any]) -> int:
+    """fvcore has no count of its own: four gates, each over the input and the last output."""
+    (_, steps, depth), units = inputs[0].type().sizes(), outputs[0].type().sizes()[2]
+    return steps * 4 * units * (depth + units)
 
 
 class _PeakMemory(TorchDispatchMode):

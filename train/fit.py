@@ -1,8 +1,8 @@
 """From a data set and a recipe to a saved model. No test person's data enters this file."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..core.model_file import SavedModel
 from ..core.signal import Signal
 from .batches import Batches, as_on_device
 from .costs import count_operations, training_memory
-from .data.dataset import Dataset, Windows, cut_windows
+from .data.dataset import UNLABELLED, Dataset, Windows, cut_windows
+from .data.labels import class_by_class, labelled_alone, training_windows
 from .data.split import Split
 from .loop import Trainer
 from .methods import phases
@@ -24,28 +25,46 @@ from .recipe import Recipe
 CALIBRATION_WINDOWS = 256
 
 
-def fit(dataset: Dataset, split: Split, recipe: Recipe, seed: int = 0) -> tuple[SavedModel, Network]:
-    """Trains on the training people, or with `training.refit` on the validation people too."""
-    refit = recipe.training.refit
+def fit(
+    dataset: Dataset,
+    split: Split,
+    recipe: Recipe,
+    seed: int = 0,
+    labels: int | None = None,
+    watch: Callable[[float | None], None] | None = None,
+) -> tuple[SavedModel, Network]:
+    """Trains on the training people, or with `training.refit` on the validation people too.
+
+    `labels` hides all but that many. `watch` takes the place of the progress bar: it gets each epoch's validation
+    accuracy, and may raise to stop the training.
+    """
+    training, refit = recipe.training, recipe.training.refit
     if not refit and not split.validation:
         raise InputError("Nobody is left to validate on. Record more people, or set training.refit=true.")
-    windows = cut_windows(dataset, split.train + split.validation if refit else split.train)
+    people = split.train + split.validation if refit else split.train
+    pool = training_windows(dataset, people, bool(recipe.semi), labels, seed)
+    count = training.batches or max(len(pool) // training.batch_size, 1)  # hiding labels does not shorten an epoch
+    if labels is not None and not recipe.semi:
+        pool = labelled_alone(pool)
+    windows = pool.take(pool.labels != UNLABELLED)
     validation = None if refit else cut_windows(dataset, split.validation)
-    if len(windows) < 2:
-        raise InputError("There is only one window to train on. Use a shorter --window or --hop.")
-    signal = _describe(dataset, windows, recipe.network.input_limit)
+    signal = describe_signal(dataset, pool, recipe.network.input_limit)
     device = _device()
     curve = []
-    with _repeatable(seed, recipe.training.threads):
+    with _repeatable(seed, training.threads):
         network = Network(recipe, signal.window, len(signal.channels), len(signal.classes)).to(device)
-        batches = Batches(windows, signal, recipe.augment, recipe.training.batch_size, seed, device)
-        plan = phases(network, recipe, len(signal.classes))
-        with progress("Training", len(plan) * recipe.training.epochs) as advance:
+        batches = Batches(windows, signal, recipe.augment, training.batch_size, seed, device, count)
+        every = Batches(pool, signal, recipe.augment, training.batch_size, seed + 1, device)
+        plan = phases(network, recipe, len(signal.classes), every.views())
+        with nullcontext() if watch else progress("Training", len(plan) * training.epochs) as advance:
             for phase in plan:
-                for loss in Trainer(network, phase, recipe.training, device).epochs(batches):
+                for loss in Trainer(network, phase, training, device).epochs(batches):
                     score = _accuracy(network, signal, validation) if validation else None
                     curve.append({"loss": loss, "validation_accuracy": score})
-                    advance(f"loss {loss:.3f}" + ("" if score is None else f", validation {score:.1%}"))
+                    if watch:
+                        watch(score)
+                    elif advance:
+                        advance(f"loss {loss:.3f}" + ("" if score is None else f", validation {score:.1%}"))
         network.cpu().eval()
         record = {
             "data": dataset.name,
@@ -56,16 +75,18 @@ def fit(dataset: Dataset, split: Split, recipe: Recipe, seed: int = 0) -> tuple[
             "notes": dataset.notes,
             "warnings": dataset.warnings,
             "refit": refit,
+            "windows": {"labelled": len(windows), "unlabelled": len(pool) - len(windows), "labels_kept": labels},
             "curve": curve,
             "fvcore_macs": count_operations(network, signal),
             "memory": training_memory(recipe, signal, batches.size) if recipe.local else None,
         }
-    layers = tuple(placed.layer for block in network.plan for placed in block)
-    calibration = windows.array(_spread_over_classes(windows.labels, seed))
-    return SavedModel(signal, recipe.network.layout, layers, network.weights(), calibration, record), network
+    # Every class in turn, so that a rare one still sets the ranges that it needs.
+    calibration = pool.array(class_by_class(pool.labels, seed)[:CALIBRATION_WINDOWS])
+    model = SavedModel(signal, recipe.network.layout, network.specifications, network.weights(), calibration, record)
+    return model, network
 
 
-def _describe(dataset: Dataset, windows: Windows, limit: float | None) -> Signal:
+def describe_signal(dataset: Dataset, windows: Windows, limit: float | None) -> Signal:
     deviation = windows.samples.std(0, dtype=np.float64)
     return Signal(
         channels=dataset.channels,
@@ -77,15 +98,6 @@ def _describe(dataset: Dataset, windows: Windows, limit: float | None) -> Signal
         classes=dataset.classes,
         limit=limit,
     )
-
-
-def _spread_over_classes(labels: np.ndarray, seed: int) -> np.ndarray:
-    """Calibration takes every class in turn, so that a rare one still sets the ranges that it needs."""
-    order = np.random.default_rng(seed).permutation(len(labels))
-    turn = np.empty(len(labels))
-    for label in np.unique(labels):
-        turn[labels[order] == label] = np.arange((labels == label).sum())
-    return order[np.argsort(turn, kind="stable")[:CALIBRATION_WINDOWS]]
 
 
 @torch.no_grad()

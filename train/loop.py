@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import torch
 from torch import Tensor, nn
@@ -28,9 +29,9 @@ class Trainer:
 
     def __init__(self, network: nn.Module, phase: Phase, training: Training, device: torch.device) -> None:
         self.network, self.phase, self.training = network, phase, training
+        optimiser = torch.optim.Adadelta if training.optimiser == "adadelta" else partial(torch.optim.AdamW, fused=True)
         self.optimisers = [
-            torch.optim.AdamW(part.to(device).parameters(), weight_decay=training.weight_decay, fused=True)
-            for part in phase.parts
+            optimiser(part.to(device).parameters(), weight_decay=training.weight_decay) for part in phase.parts
         ]
 
     def unfreeze(self) -> None:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
+from .batches import Views
+from .denoising import Denoiser
 from .local_loss import LocalHead
 from .network import Network
-from .recipe import Recipe
+from .recipe import Recipe, SemiSupervised
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,9 @@ class Phase:
     losses: Callable[[Tensor, Tensor], Iterator[Tensor]]
 
 
-def phases(network: Network, recipe: Recipe, classes: int) -> list[Phase]:
+def phases(network: Network, recipe: Recipe, classes: int, unlabelled: Views | None = None) -> list[Phase]:
+    if recipe.semi and unlabelled:
+        return _semi_supervised(network, recipe, recipe.semi, unlabelled)
     if recipe.local is None:
         return [backpropagation(network, recipe)]
     *early, last = (block[-1].output for block in network.plan[:-1])
@@ -36,7 +39,7 @@ def phases(network: Network, recipe: Recipe, classes: int) -> list[Phase]:
 
 def backpropagation(network: Network, recipe: Recipe) -> Phase:
     def losses(windows: Tensor, labels: Tensor) -> Iterator[Tensor]:
-        yield _cross_entropy(network(windows), labels, recipe) + network.penalty(network)
+        yield network.loss(windows, labels)
 
     return Phase([network], losses)
 
@@ -55,11 +58,37 @@ def _layer_wise(network: Network, recipe: Recipe, heads: list[LocalHead], active
             yield heads[index](x, labels) + network.penalty(network.blocks[index])
             x = x.detach()
         if with_classifier:
-            yield _cross_entropy(network.head(x), labels, recipe)
+            yield network.head_loss(x, labels)
 
     parts: list[nn.Module] = [nn.ModuleList([network.blocks[index], heads[index]]) for index in active]
     return Phase([*parts, network.head] if with_classifier else parts, losses)
 
 
-def _cross_entropy(scores: Tensor, labels: Tensor, recipe: Recipe) -> Tensor:
-    return functional.cross_entropy(scores, labels, label_smoothing=recipe.training.label_smoothing)
+def _semi_supervised(network: Network, recipe: Recipe, semi: SemiSupervised, unlabelled: Views) -> list[Phase]:
+    if semi.method == "pseudo-label":
+        return [backpropagation(network, recipe), _pseudo_label(network, semi.threshold, unlabelled)]
+    denoiser = Denoiser(network, semi)
+
+    def together(windows: Tensor, labels: Tensor) -> Iterator[Tensor]:
+        cost, features = denoiser(next(unlabelled)[1], windows)
+        yield network.classifier_loss(features, labels) + cost + network.penalty(network)
+
+    def reconstruction(windows: Tensor, _: Tensor) -> Iterator[Tensor]:
+        yield denoiser(next(unlabelled)[1], windows[:0])[0]
+
+    if semi.method == "pretrain":
+        return [Phase([denoiser], reconstruction), backpropagation(network, recipe)]
+    return [Phase([denoiser], together)]
+
+
+def _pseudo_label(network: Network, threshold: float, unlabelled: Views) -> Phase:
+    """The network's own answers count as labels wherever it is sure enough of them."""
+
+    def losses(windows: Tensor, labels: Tensor) -> Iterator[Tensor]:
+        plain, varied = next(unlabelled)
+        with torch.no_grad():
+            chance, guess = network.eval()(plain).softmax(1).max(1)
+        sure = chance >= threshold
+        yield network.train().loss(torch.cat([windows, varied[sure]]), torch.cat([labels, guess[sure]]))
+
+    return Phase([network], losses)

@@ -1,6 +1,7 @@
 """The torch form of each saved layer. Activations are (batch, time, sensor axis, channel), as on the device."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -8,6 +9,8 @@ from torch.nn import functional
 
 from ..core import layers as spec
 from .architecture import Placed
+from .fccl import Fccl
+from .recipe import FuzzySets
 
 
 def _uniform(shape: tuple[int, ...], fan_in: int) -> nn.Parameter:
@@ -128,7 +131,28 @@ class Flatten(nn.Module):
         return x.reshape(len(x), 1, 1, -1)
 
 
-def build_module(placed: Placed) -> nn.Module:
+class Lstm(nn.Module):
+    def __init__(self, placed: Placed, layer: spec.Lstm) -> None:
+        super().__init__()
+        self.cells: Any = nn.LSTM(math.prod(placed.shape[1:]), layer.units, batch_first=True)
+        second_bias = self.cells.get_parameter("bias_hh_l0").requires_grad_(False)  # only the sum of the two matters
+        second_bias.zero_()[layer.units : 2 * layer.units] = 1  # it starts out remembering
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.cells(x.flatten(2))[0].unsqueeze(2)
+
+    def arrays(self) -> dict[str, Tensor]:
+        cells = self.cells
+        bias = cells.bias_ih_l0 + cells.bias_hh_l0
+        return {"weight": cells.weight_ih_l0, "recurrent_weight": cells.weight_hh_l0, "bias": bias}
+
+
+class Last(nn.Module):
+    def forward(self, x: Tensor) -> Tensor:
+        return x[:, -1].reshape(len(x), 1, 1, -1)
+
+
+def build_module(placed: Placed, fuzzy: FuzzySets | None = None) -> nn.Module:
     match layer := placed.layer:
         case spec.Conv():
             return LegoConv(placed, layer, layer.lego) if layer.lego else Conv(placed, layer)
@@ -144,3 +168,9 @@ def build_module(placed: Placed) -> nn.Module:
             return Mean()
         case spec.Flatten():
             return Flatten()
+        case spec.Lstm():
+            return Lstm(placed, layer)
+        case spec.Last():
+            return Last()
+        case spec.Fccl():
+            return Fccl(placed.shape[2], layer.units, fuzzy or FuzzySets())

@@ -2,9 +2,12 @@
 
 import numpy as np
 from torch import Tensor, nn
+from torch.nn import functional
 
+from ..core.layers import Layer
 from .architecture import plan_blocks
-from .modules import BatchNorm, LegoConv, Weighted, build_module
+from .fccl import Fccl
+from .modules import BatchNorm, LegoConv, Lstm, Weighted, build_module
 from .recipe import Recipe
 
 
@@ -14,20 +17,43 @@ class Network(nn.Module):
     def __init__(self, recipe: Recipe, window: int, channels: int, classes: int) -> None:
         super().__init__()
         self.plan = plan_blocks(recipe, window, channels, classes)
-        *blocks, head = [[build_module(placed) for placed in block] for block in self.plan]
+        *blocks, head = [[build_module(placed, recipe.fccl) for placed in block] for block in self.plan]
         self.layers = [module for block in (*blocks, head) for module in block]  # as saved: without dropout
         self.blocks = nn.ModuleList(nn.Sequential(*block, nn.Dropout(recipe.network.block_dropout)) for block in blocks)
         self.head = nn.Sequential(*head[:-1], nn.Dropout(recipe.network.dropout), head[-1], nn.Flatten())
         self.balance = recipe.lego.balance if recipe.lego else 0.0
+        self.smoothing = recipe.training.label_smoothing
+
+    @property
+    def specifications(self) -> tuple[Layer, ...]:
+        return tuple(placed.layer for block in self.plan for placed in block)
 
     def shape_input(self, windows: Tensor) -> Tensor:
         return windows.reshape(-1, *self.plan[0][0].shape)
 
-    def forward(self, windows: Tensor) -> Tensor:
+    def convolve(self, windows: Tensor) -> Tensor:
         x = self.shape_input(windows)
         for block in self.blocks:
             x = block(x)
-        return self.head(x)
+        return x
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return self.head(self.convolve(windows))
+
+    def head_loss(self, x: Tensor, labels: Tensor) -> Tensor:
+        """From the last block's output."""
+        for module in list(self.head)[:-2]:
+            x = module(x)
+        return self.classifier_loss(x, labels)
+
+    def classifier_loss(self, features: Tensor, labels: Tensor) -> Tensor:
+        classifier = self.layers[-1]
+        if isinstance(classifier, Fccl):
+            return classifier.loss(features, labels, self.smoothing)
+        return functional.cross_entropy(classifier(features).flatten(1), labels, label_smoothing=self.smoothing)
+
+    def loss(self, windows: Tensor, labels: Tensor) -> Tensor:
+        return self.head_loss(self.convolve(windows), labels) + self.penalty(self)
 
     def penalty(self, part: nn.Module) -> Tensor | float:
         """The push towards even use of the Lego bricks in `part`."""
@@ -38,6 +64,6 @@ class Network(nn.Module):
         return {
             f"{index}.{name}": array.detach().cpu().numpy()
             for index, module in enumerate(self.layers)
-            if isinstance(module, Weighted | BatchNorm)
+            if isinstance(module, Weighted | BatchNorm | Lstm | Fccl)
             for name, array in module.arrays().items()
         }

@@ -15,14 +15,19 @@ RECIPES = Path(__file__).parent / "recipes"
 DEFAULT_RECIPE = "default"
 MAX_BLOCKS = 64
 
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 Count = Annotated[int, Field(ge=1, le=4096, strict=True)]
 Fraction = Annotated[float, Field(ge=0, lt=1, strict=True)]
 Rate = Annotated[float, Field(gt=0, strict=True)]
 # A list with a value for each block. One bare value stands for all blocks.
-PerBlock = Annotated[
-    tuple[Count, ...],
-    Field(min_length=1, max_length=MAX_BLOCKS),
-    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+PerBlock = Annotated[tuple[Count, ...], Field(min_length=1, max_length=MAX_BLOCKS), BeforeValidator(_listed)]
+# For the input, then for each layer with weights. One bare value stands for all.
+PerLevel = Annotated[
+    tuple[Annotated[float, Field(ge=0, strict=True)], ...], Field(min_length=1), BeforeValidator(_listed)
 ]
 
 
@@ -33,7 +38,8 @@ class Network(Settings):
     padding: Literal["valid", "same"] | Annotated[int, Field(ge=0, le=4096, strict=True)] = "valid"
     pools: PerBlock = (1,)
     pooling: Literal["max", "average"] = "max"
-    head: Literal["mean", "flatten"] = "mean"
+    lstm: Annotated[tuple[Count, ...], Field(max_length=MAX_BLOCKS), BeforeValidator(_listed)] = ()
+    head: Literal["mean", "flatten", "last"] = "mean"
     hidden: Annotated[tuple[Count, ...], Field(max_length=MAX_BLOCKS)] = ()
     layout: Layout = "channels"
     input_limit: Rate | None = None
@@ -42,6 +48,7 @@ class Network(Settings):
     block_dropout: Fraction = 0
     experts: PerBlock = (1,)
     classifier_experts: Count = 1
+    classifier: Literal["softmax", "fccl"] = "softmax"
 
     @model_validator(mode="after")
     def _one_value_per_block(self) -> Self:
@@ -50,6 +57,8 @@ class Network(Settings):
                 raise ValueError(
                     f"network.{name} has {count} values for {len(self.widths)} widths. Give one for each, or just one"
                 )
+        if self.classifier == "fccl" and self.classifier_experts > 1:
+            raise ValueError("the FCCL head has one vector for each class. Set network.classifier_experts to 1")
         return self
 
 
@@ -66,8 +75,24 @@ class LocalLoss(Settings):
     schedule: Literal["together", "one-at-a-time"] = "together"
 
 
+class SemiSupervised(Settings):
+    method: Literal["ladder", "encoder-decoder", "pretrain", "pseudo-label"] = "ladder"
+    noise: PerLevel = (0.3,)
+    costs: PerLevel = (1.0,)
+    threshold: Fraction = 0.95
+
+
+class FuzzySets(Settings):
+    """Five Gaussians, evenly spread from 0 to `span`. Neighbours meet at the membership `crossing`."""
+
+    span: Rate = 0.25
+    crossing: float = Field(default=0.45, gt=0, lt=1, strict=True)
+
+
 class Training(Settings):
     epochs: int = Field(default=40, ge=1, le=100_000, strict=True)
+    batches: int | None = Field(default=None, ge=1, le=1_000_000, strict=True)  # in an epoch; else one pass
+    optimiser: Literal["adamw", "adadelta"] = "adamw"
     batch_size: int = Field(default=64, ge=2, strict=True)
     learning_rate: Rate = 0.006
     # Pairs of (share of the epochs done, rate from then on). Without any, the rate follows one cycle.
@@ -96,9 +121,25 @@ class Recipe(Settings):
     network: Network
     lego: LegoFilters | None = None
     local: LocalLoss | None = None
+    semi: SemiSupervised | None = None
+    fccl: FuzzySets = FuzzySets()
     training: Training = Training()
     augment: Augment = Augment()
     data: DataDefaults = DataDefaults()
+
+    @model_validator(mode="after")
+    def _methods_agree(self) -> Self:
+        if self.semi and self.local:
+            raise ValueError("[local] cuts the gradients between blocks, and [semi] needs them. Keep one of the two")
+        network = self.network
+        levels = 2 + len(network.widths) + len(network.lstm) + len(network.hidden)
+        for name in ("noise", "costs") if self.semi else ():
+            if (count := len(getattr(self.semi, name))) not in (1, levels):
+                raise ValueError(
+                    f"semi.{name} has {count} values. Give {levels}: for the input, then for each layer with weights. "
+                    "Or give just one"
+                )
+        return self
 
 
 def load_recipe(name: str = DEFAULT_RECIPE, changes: Sequence[str] = ()) -> Recipe:

@@ -102,7 +102,7 @@ class DataGroup(SourceGroup):
 
 
 @dataclass
-class TrainGroup:
+class RecipeGroup:
     recipe: Annotated[str, option("Training", "A shipped recipe's name, or your own .toml file.")] = "default"
     changes: Annotated[
         list[str] | None, option("Training", "Change a key of the recipe.", "--set", metavar="KEY=VALUE")
@@ -111,6 +111,13 @@ class TrainGroup:
 
     def arguments(self) -> dict[str, Any]:
         return vars(self) | {"changes": self.changes or ()}
+
+
+@dataclass
+class TrainGroup(RecipeGroup):
+    labels: Annotated[
+        int | None, option("Training", "For experiments: keep this many labels, evenly by class, and hide the rest.")
+    ] = None
 
 
 @dataclass

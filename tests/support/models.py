@@ -28,8 +28,8 @@ def waves(classes=("slow", "middle", "fast"), window=40, people=5):
     return Dataset("waves", "", channels, 50.0, classes, recordings, (str(people),), window, window // 2)
 
 
-def quick_fit(*changes, recipe="cnn", dataset=None, seed=0):
+def quick_fit(*changes, recipe="cnn", dataset=None, seed=0, labels=None):
     """The saved model and its torch network."""
     dataset = dataset or waves()
     settings = load_recipe(recipe, ["widths=8,12,8", "epochs=8", "batch_size=16", "learning_rate=0.02", *changes])
-    return fit(dataset, split_people(dataset), settings, seed)
+    return fit(dataset, split_people(dataset), settings, seed, labels)

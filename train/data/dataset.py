@@ -1,7 +1,7 @@
 """Recordings, and the windows cut from them."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,17 +62,22 @@ class Windows:
         """Window, time, channel."""
         return self.samples[self.starts[which, None] + np.arange(self.length)]
 
+    def take(self, which: np.ndarray) -> "Windows":
+        return replace(
+            self, **{name: getattr(self, name)[which] for name in ("starts", "bounds", "labels", "subjects")}
+        )
+
 
 def window_count(samples: int, dataset: Dataset) -> int:
     return max((samples - dataset.window) // dataset.hop + 1, 0)
 
 
-def cut_windows(dataset: Dataset, subjects: Collection[str]) -> Windows:
-    """The labelled windows of these people. None crosses from one recording into the next."""
+def cut_windows(dataset: Dataset, subjects: Collection[str], unlabelled: bool = False) -> Windows:
+    """The labelled windows of these people, or all. None crosses from one recording into the next."""
     kept = [
         r
         for r in dataset.recordings
-        if r.subject in subjects and r.label != UNLABELLED and len(r.samples) >= dataset.window
+        if r.subject in subjects and (unlabelled or r.label != UNLABELLED) and len(r.samples) >= dataset.window
     ]
     if not kept:
         people = ", ".join(subjects)

@@ -1,10 +1,10 @@
 """Who is trained on, who is used to choose settings, and who gives the final figure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...core.errors import InputError
-from .dataset import NOBODY, Dataset
+from .dataset import NOBODY, UNLABELLED, Dataset
 from .names import value_key
 
 EVERY = 4  # of the people, one in this many is held out
@@ -22,7 +22,8 @@ class Split:
 def split_people(dataset: Dataset, test: Sequence[str] = (), validation: Sequence[str] = ()) -> Split:
     """Unless named, test people are the data set's own or every fourth, and every fourth of the rest validates.
 
-    No seed moves them. Rows without a person might be anyone's, so they are in no part.
+    No seed moves them. People without any label are trained on. Rows without a person might be anyone's, so they are
+    in no part.
     """
     everyone = [person for person in dataset.subjects if person != NOBODY]
     known = {value_key(person): person for person in everyone}
@@ -31,13 +32,23 @@ def split_people(dataset: Dataset, test: Sequence[str] = (), validation: Sequenc
             choice = f"Choose from: {', '.join(everyone)}." if everyone else "Give people by a column or by --pattern."
             raise InputError(f"{dataset.name} has no person '{person}'. {choice}")
     test, validation = ([known[value_key(person)] for person in people] for people in (test, validation))
-    free = [person for person in everyone if person not in validation]
+    labelled = {recording.subject for recording in dataset.recordings if recording.label != UNLABELLED}
+    free = [person for person in everyone if person in labelled and person not in validation]
     test = test or [person for person in dataset.test_subjects if person in everyone] or free[::-EVERY]
     if both := [person for person in validation if person in test]:
         raise InputError(f"Person {both[0]} is named for both validation and testing. Keep the two apart.")
     rest = [person for person in everyone if person not in test]
-    validation = validation or rest[1::EVERY]
+    validation = validation or [person for person in rest if person in labelled][1::EVERY]
     train = tuple(person for person in rest if person not in validation)
-    if not train:
+    if not labelled.intersection(train):
         raise InputError("Nobody is left to train on. Hold out fewer people.")
     return Split(train, tuple(p for p in rest if p in validation), tuple(p for p in everyone if p in test))
+
+
+def folds(dataset: Dataset, split: Split, count: int) -> list[Split]:
+    """Splits in which everyone but the test people validates once. Fewer than `count`, if there are too few people."""
+    rest = [person for person in dataset.subjects if person in split.train + split.validation]
+    labelled = {r.subject for r in dataset.recordings if r.label != UNLABELLED and len(r.samples) >= dataset.window}
+    people = [person for person in rest if person in labelled]
+    parts = [tuple(people[fold::count]) for fold in range(min(count, len(people)))] if len(people) > 1 else []
+    return [replace(split, train=tuple(p for p in rest if p not in part), validation=part) for part in parts]

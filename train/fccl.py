@@ -1,0 +1,102 @@
+"""Fuzzy centralised coordinate learning, and its hybrid loss. docs/methods.md has the choices that the paper leaves."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from .recipe import FuzzySets
+
+WIDE, NARROW = math.pi / 3, math.pi / 30  # the angles at which the margin and the mix of losses change
+EPSILON = 1e-5
+WARM_UP = 10  # batches after which a running statistic may keep a half
+
+
+def memberships(change: float, sets: FuzzySets) -> list[float]:
+    """Of very low, low, medium, high and very high. All that lies beyond the last centre is wholly very high."""
+    place = 4 * min(change / sets.span, 1)
+    return [sets.crossing ** (4 * (place - centre) ** 2) for centre in range(5)]
+
+
+def decay(change: float, sets: FuzzySets) -> float:
+    """The share of a running statistic that is kept when a batch differs from it by `change`.
+
+    The rules compete: the set with the largest membership wins. Two rules share each middle set, and take the rising
+    and the falling side of it, so the decay grows with the change.
+    """
+    grades = very_low, low, medium, high, very_high = memberships(change, sets)
+    winner = grades.index(max(grades))
+    if very_high >= 0.2 or winner == 4:
+        return 0.99
+    rising, falling = (
+        (1 - very_low, 1 - very_low),
+        (0.51 + low / 10, 0.61 + (1 - low) / 10),
+        (0.6 + medium / 7, 0.74 + (1 - medium) / 7),
+        (0.73 + high / 5, 0.91 + (1 - high) / 5),
+    )[winner]
+    return min(rising if 4 * change <= winner * sets.span else falling, 0.99)
+
+
+def margin(angles: Tensor) -> Tensor:
+    """tau, which widens the angle to the true class up to a third of pi, by 10 times at most."""
+    return WIDE / angles.clamp(NARROW, WIDE)
+
+
+def softmax_weight(angles: Tensor) -> Tensor:
+    """beta: how much the softmax loss counts beside the margin loss."""
+    return torch.where(angles > WIDE, 3.0, torch.where(angles > NARROW, 2.0, 2 * angles.cos()))
+
+
+def hybrid_loss(centred: Tensor, vectors: Tensor, labels: Tensor, smoothing: float = 0) -> Tensor:
+    """The mean over a batch of features in centralised coordinates. `vectors` are the classes', of length 1."""
+    scores, true = centred @ vectors.T, labels[:, None]
+    lengths = centred.norm(dim=1, keepdim=True).clamp(min=EPSILON)
+    angles = (scores.gather(1, true) / lengths).clamp(EPSILON - 1, 1 - EPSILON).acos()
+    narrowed = scores.scatter(1, true, lengths * (margin(angles) * angles).cos())
+    plain, angular = (
+        functional.cross_entropy(each, labels, reduction="none", label_smoothing=smoothing)
+        for each in (scores, narrowed)
+    )
+    beta = softmax_weight(angles.detach()[:, 0])
+    return ((beta * plain + angular) / (beta + 1)).mean()
+
+
+class Fccl(nn.Module):
+    origin: Tensor
+    deviation: Tensor
+
+    def __init__(self, features: int, classes: int, sets: FuzzySets) -> None:
+        super().__init__()
+        self.sets, self.batches = sets, 0
+        self.weight = nn.Parameter(torch.randn(classes, features) / math.sqrt(features))
+        self.register_buffer("origin", torch.zeros(features))
+        self.register_buffer("deviation", torch.ones(features))
+
+    def centre(self, x: Tensor) -> Tensor:
+        """In training, the batch first moves the origin and the deviation."""
+        x = x.flatten(1)
+        if not self.training:
+            return (x - self.origin) / self.deviation
+        origin = self._follow(self.origin, x.mean(0))
+        deviation = self._follow(self.deviation, (x.var(0, correction=0) + EPSILON).sqrt())
+        self.batches += 1
+        return (x - origin) / deviation
+
+    def _follow(self, running: Tensor, batch: Tensor) -> Tensor:
+        """The new running value, with the gradient of the batch's. Early on it keeps less, since features move fast."""
+        kept = min(decay(float((running - batch.detach()).norm()), self.sets), self.batches / (self.batches + WARM_UP))
+        running.lerp_(batch.detach(), 1 - kept)
+        return running + (batch - batch.detach())
+
+    def vectors(self) -> Tensor:
+        return functional.normalize(self.weight, dim=1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (self.centre(x) @ self.vectors().T)[:, None, None]
+
+    def loss(self, x: Tensor, labels: Tensor, smoothing: float = 0) -> Tensor:
+        return hybrid_loss(self.centre(x), self.vectors(), labels, smoothing)
+
+    def arrays(self) -> dict[str, Tensor]:
+        return dict(self.state_dict())
