@@ -21,6 +21,16 @@ def note(text: str) -> None:
     _console.print(printable(text), soft_wrap=True)
 
 
+@contextmanager
+def quiet() -> Iterator[None]:
+    """For stages that are run as a small part of something else."""
+    before, _console.quiet = _console.quiet, True
+    try:
+        yield
+    finally:
+        _console.quiet = before
+
+
 def warn(texts: Sequence[str]) -> None:
     for text in texts[:MAX_WARNINGS]:
         note(f"Warning: {text}")
@@ -31,7 +41,7 @@ def warn(texts: Sequence[str]) -> None:
 @contextmanager
 def progress(title: str, total: int) -> Iterator[Callable[..., None]]:
     """Yields `advance(status="", steps=1)`. A terminal gets a bar; a log gets a line for each fifth."""
-    if not _console.is_terminal:
+    if _console.quiet or not _console.is_terminal:
         done = 0
 
         def log(status: str = "", steps: int = 1) -> None:

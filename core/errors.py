@@ -10,6 +10,12 @@ class GaitwayError(Exception):
     exit_status = 2
 
 
+class BudgetError(GaitwayError):
+    """No model can meet the budget."""
+
+    exit_status = 1
+
+
 class InputError(GaitwayError):
     """A file, option or setting is wrong."""
 

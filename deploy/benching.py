@@ -12,10 +12,12 @@ from ..core.model_file import MODEL_FILE, load_model
 from ..firmware_bridge.build import Firmware
 from ..firmware_bridge.connect import DeviceOptions, connect
 from ..firmware_bridge.device import Device
+from ..firmware_bridge.tools import board_tools, find_tool
 from ..profiles.board import Board, load_board
-from ..profiles.budget import Budget, board_checks
+from ..profiles.budget import Budget, Check, board_checks
 from .building import PROJECT_FOLDER, firmware_of, sizes_only
 from .compiling import TFLITE_FILE, Choices, Compiled, compile_with, is_run_folder, remembered
+from .measured import keep_measured
 from .measuring import measure
 from .report.baseline import read_baseline
 from .report.build import Report, failure_report
@@ -59,6 +61,12 @@ def check_options(board: Board, device: DeviceOptions, budget: Budget, stream: b
         raise InputError("TFLite Micro cannot stream. Drop --stream or --runtime tflm.")
 
 
+def check_tools(folder: Path, board: Board, device: DeviceOptions) -> None:
+    with reporting_failures(folder, board):
+        for program in board_tools(device.target(board) or board):
+            find_tool(program)
+
+
 @contextmanager
 def reporting_failures(folder: Path, board: Board) -> Iterator[None]:
     """A failure takes the place of the folder's reports, so that none that passed earlier is left standing."""
@@ -89,6 +97,7 @@ def bench_compiled(
     with reporting_failures(compiled.folder, compiled.choices.board):
         result = rate(compiled, options, budget, stream, windows, limit).to_dict()
     write_report(compiled.folder, result)
+    keep_measured(compiled.folder, result)
     note(f"Wrote {compiled.folder / 'report.html'}, and report.json, report.md and junit.xml beside it")
     return result
 
@@ -109,11 +118,9 @@ def rate(
     if target is None:
         return Report(compiled, graph, test, budget, options, None, sizes_only(compiled, board))
     report = Report(compiled, graph, test, budget, options, target, firmware_of(compiled, target, options), stream)
-    whole = report.firmware.whole
-    checks = board_checks(board, whole.flash, whole.ram + STACK_RESERVE) if whole else []
-    if any(check.failure for check in checks):
+    report.refusals = refusals(board, report.firmware)
+    if report.refusals:
         note(f"The firmware does not fit {board.name}, so it was not flashed.")
-        report.refusals = checks
         return report
     moved = signal.hop * len(signal.channels) if signal else 0
     plan = compiled.summary["stream"]
@@ -122,6 +129,13 @@ def rate(
         report.found = measure(device, graph, test.inputs, moved, push)
     report.found.facts = device.facts
     return report
+
+
+def refusals(board: Board, firmware: Firmware) -> list[Check]:
+    """The checks of the board's memory, if the firmware fails one before it has run."""
+    whole = firmware.whole
+    checks = board_checks(board, whole.flash, whole.ram + STACK_RESERVE) if whole else []
+    return checks if any(check.failure for check in checks) else []
 
 
 def open_device(

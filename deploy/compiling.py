@@ -14,6 +14,7 @@ from ..core.errors import InputError
 from ..core.files import digest, read_bytes
 from ..core.model_file import MAX_MODEL_BYTES, MODEL_FILE, load_model
 from ..core.settings import Settings, validate
+from ..core.signal import Signal
 from ..profiles.board import DEFAULT_BOARD, Board, load_board, recall_board, remember_board
 from ..profiles.budget import Budget
 from .stamps import Stamp, code_digest, read_json, to_json
@@ -121,11 +122,17 @@ def _compile_folder(folder: Path, choices: Choices, out: Path) -> Compiled:
 def source_of(folder: Path, choices: Choices) -> Source:
     if not (folder / MODEL_FILE).exists():
         return from_file(folder / TFLITE_FILE)
-    model, board = load_model(folder / MODEL_FILE), choices.board
-    window_bytes = model.signal.window * len(model.signal.channels)
+    model = load_model(folder / MODEL_FILE)
+    isa = ISAS[choices.board.core.kernels]
+    return from_saved(model, isa, choices.lego, memory_limits(choices, model.signal), choices.stream_hop)
+
+
+def memory_limits(choices: Choices, signal: Signal) -> Limits:
+    """What the budget and the board leave for the model."""
+    board, window_bytes = choices.board, signal.window * len(signal.channels)
     flash = _least(choices.max_flash, board.flash_bytes and board.flash_bytes - AGENT_FLASH)
     ram = _least(choices.max_ram, board.ram_bytes and board.ram_bytes - AGENT_RAM - window_bytes)
-    return from_saved(model, ISAS[board.core.kernels], choices.lego, Limits(flash, ram), choices.stream_hop)
+    return Limits(flash, ram)
 
 
 def _least(*limits: int | None) -> int | None:

@@ -8,12 +8,11 @@ from ..compile.c.package import check_name
 from ..compile.lego import Form
 from ..core.errors import InputError
 from ..firmware_bridge.connect import DeviceOptions
-from ..firmware_bridge.tools import board_tools, find_tool
 from ..profiles.board import DEFAULT_BOARD, Board, load_board
 from ..profiles.budget import Budget
 from ..train.data.catalog import DataOptions
 from ..train.recipe import DEFAULT_RECIPE
-from .benching import bench_compiled, check_options, default_hop, reporting_failures
+from .benching import bench_compiled, check_options, check_tools, default_hop, reporting_failures
 from .compiling import RUNS, compile_model
 from .training import train
 
@@ -34,6 +33,7 @@ def deploy(
     stream: bool = False,
     windows: Path | None = None,
     limit: int | None = None,
+    labels: int | None = None,
 ) -> dict[str, Any]:
     """A stage whose inputs are unchanged does not run again. Returns the content of report.json."""
     board, data, device, budget = (
@@ -48,10 +48,8 @@ def deploy(
     if windows and not Path(windows).is_file():
         raise InputError(f"--windows {windows} does not exist. Check the path.")
     out = Path(out) if out else RUNS / f"{Path(data.data).stem}-{Path(recipe).stem}"
-    with reporting_failures(out, board):
-        for program in board_tools(device.target(board) or board):
-            find_tool(program)
-    train(out, data, recipe, changes, seed, reuse=True)
+    check_tools(out, board, device)
+    train(out, data, recipe, changes, seed, reuse=True, labels=labels)
     if stream and stream_hop is None:
         stream_hop = default_hop(out)
     with reporting_failures(out, board):

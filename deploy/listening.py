@@ -25,7 +25,8 @@ from ..train.data.logs.resample import stretches
 from ..train.data.logs.roles import Roles, named_role
 from ..train.data.logs.text import is_number
 from ..train.data.names import split_unit, unnamed_channels
-from .predicting import Recogniser, as_model_takes_it, as_text, to_csv
+from .predicting import Recogniser, as_model_takes_it
+from .report.spreadsheet import as_text, to_csv
 
 SILENCE_SECONDS = 10
 SETTLING_LINES = 5  # of one length, before that is taken for the samples'

@@ -16,8 +16,7 @@ from ..core.errors import InputError, RigError
 from ..firmware_bridge.connect import DeviceOptions
 from ..firmware_bridge.device import Device
 from ..profiles.board import Board, load_board
-from ..profiles.budget import board_checks
-from .benching import STACK_RESERVE, open_device
+from .benching import open_device, refusals
 from .building import firmware_of
 from .compiling import TFLITE_FILE, Choices, compile_with, remembered
 from .report.timing import latency
@@ -65,9 +64,7 @@ def live_model(
         raise RigError(f"No emulator has the core of {choices.board.name}. Use the board itself.")
     compiled = compile_with(Path(folder), choices)
     firmware = firmware_of(compiled, target, options)
-    for check in (
-        board_checks(target, firmware.whole.flash, firmware.whole.ram + STACK_RESERVE) if firmware.whole else []
-    ):
+    for check in refusals(target, firmware):
         if check.failure:
             raise RigError(f"{check.failure} Use a smaller model.")
     with open_device(compiled, target, firmware, options) as device:

@@ -1,8 +1,5 @@
 """The int8 model over a new recording."""
 
-import csv
-import io
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,6 +22,7 @@ from ..train.data.logs.matching import conform, find_channel, picks
 from ..train.data.logs.resample import Stretch, stretches
 from ..train.data.names import sensor_kind, sensor_triples
 from .compiling import Choices, is_run_folder, remembered, source_of
+from .report.spreadsheet import as_text, to_csv
 
 SCALE_TOLERANCE = 5  # times more or less than in training, beyond which values must be in another unit
 
@@ -174,15 +172,3 @@ def _along(model: Recogniser, piece: Stretch, rate: float, smooth: int) -> Itera
         windows = piece.samples[batch[:, None] + np.arange(signal.window)]
         for start, chances in zip(piece.start + batch / rate, model.classify(windows, smoother), strict=True):
             yield Prediction(float(start), float(start + signal.window / rate), int(chances.argmax()), chances)
-
-
-def as_text(cell: str) -> str:
-    """So that a spreadsheet does not take it for a formula."""
-    return f"'{cell}" if re.match(r"\s*[=+@-]", cell) else cell
-
-
-def to_csv(rows: Sequence[Sequence[object]]) -> bytes:
-    """With the byte-order mark by which Excel knows UTF-8, if there is more than ASCII."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", "replace")

@@ -36,6 +36,7 @@ TOOLS = {
     "cmake": Tool("for the tests: exported libraries", "cmake", "cmake"),
     "javac": Tool("for the tests: the Android library", "default-jdk-headless", "openjdk"),
     "chromium": Tool("for the tests: the reports", "chromium"),
+    "pg_ctlcluster": Tool("for the tests: a search that workers share", "postgresql"),
     "clang": Tool("for the tests: a second compiler", "clang"),
     "g++": Tool("for the tests: the header from C++", "g++"),
     "git": Tool("for the tests: installing from a URL", "git", "git"),

@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ...core.errors import GaitwayError, RigError, first_line
-from . import machine, recordings, stages
+from . import choosing, machine, recordings, stages
 from .options import with_groups
 
 INTERRUPTED = 130
@@ -24,6 +24,8 @@ COMMANDS = {
     "train": stages.train,
     "compile": stages.compile_model,
     "bench": stages.bench,
+    "compare": choosing.compare,
+    "fit": choosing.fit,
     "export": stages.export,
     "cross-validate": stages.cross_validate,
     "inspect": recordings.inspect,

@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError, first_line
@@ -31,14 +32,22 @@ def _figures(report: Any) -> dict[str, float | None]:
     return found
 
 
+def _read(path: Path) -> tuple[dict[str, float | None], str]:
+    try:
+        report = json.loads(decode(read_bytes(path, 64 * MIB)))
+        return _figures(report), report["board"]["name"]
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is no report.json ({first_line(error)}). Give --baseline an earlier one.") from error
+
+
+def baseline_board(budget: Budget) -> str | None:
+    return _read(budget.baseline)[1] if budget.baseline else None
+
+
 def read_baseline(budget: Budget, board: Board) -> dict[str, float | None] | None:
     if not (path := budget.baseline):
         return None
-    try:
-        report = json.loads(decode(read_bytes(path, 64 * MIB)))
-        figures, name = _figures(report), report["board"]["name"]
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} is no report.json ({first_line(error)}). Give --baseline an earlier one.") from error
+    figures, name = _read(path)
     if name != board.name:
         raise InputError(f"{path} is a report of {name}, and this run is on {board.name}. Give one of the same board.")
     if figures["ram"] is None:

@@ -1,28 +1,34 @@
-"""Gathers a bench's findings into the content of report.json. docs/reports.md explains each key."""
+"""Gathers a bench's findings into the content of report.json. docs/formats.md explains each key."""
 
 import platform
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import metadata
 from typing import Any
+
+import numpy as np
 
 from ...compile.graph import Graph, Op
 from ...compile.lego import STACK_BYTES
 from ...compile.outputs import run_onnx
 from ...core.files import file_digest, read_bytes
-from ...core.model_file import MAX_MODEL_BYTES, MODEL_FILE, load_model
+from ...core.layers import Fccl
+from ...core.model_file import MAX_MODEL_BYTES, MODEL_FILE, SavedModel, load_model
+from ...core.signal import Signal
 from ...firmware_bridge.build import Firmware
 from ...firmware_bridge.connect import DeviceOptions
 from ...profiles.board import Board
-from ...profiles.budget import Budget, Check, board_checks, budget_checks
+from ...profiles.budget import Budget, Check
 from ..compiling import TFLITE_FILE, Compiled
 from ..measuring import Measurement
 from ..stamps import Stamp
 from ..windows import TestSet
 from . import scores
-from .baseline import baseline_checks
+from .checks import limit_rows, mismatch_row, verdict
 from .timing import UNKNOWN, latency
 
 FORMAT = 1
+SIMILARITY_WINDOWS = 600
 _NO_SCORES = dict.fromkeys(("accuracy", "macro_f1", "weighted_f1"))
 
 
@@ -67,13 +73,10 @@ class Report:
         summary, found, target = self.compiled.summary, self.found, self.target
         timing = self._latency(found.ticks if found else [])
         figures = {"accuracy": self._accuracy(), "latency": timing, "memory": self._memory()}
-        checks = self._checks(figures)
-        failures = [check["failure"] for check in checks if check["failure"]]
         emulator = target and target.emulator
         return {
             "format": FORMAT,
-            "passed": not failures,
-            "failures": failures,
+            **verdict(self._checks(figures)),
             "rig_error": None,
             "board": board_entry(self._board)
             | {"emulator": emulator and (emulator.machine or emulator.program), "sizes_only": target is None},
@@ -87,10 +90,10 @@ class Report:
             },
             **figures,
             "link": {"kind": self._link, "retries": found.retries if found else 0},
-            "checks": checks,
             "layers": self._layers(),
             "stream": self._stream(timing),
             "routing": self._routing() if found and self.test.labels is not None else [],
+            "similarity": self._similarity() if found and self.test.labels is not None else None,
             "training": self._training(),
             "reproduce": self._reproduce(),
         }
@@ -112,12 +115,17 @@ class Report:
         return latency(self._board, ticks, self.found.ticks_per_instruction if self.found else 1)
 
     @property
+    def signal(self) -> Signal | None:
+        values = self.compiled.summary["signal"]
+        return Signal(**values) if values else None
+
+    @property
     def _classes(self) -> list[str]:
         signal = self.compiled.summary["signal"]
         return signal["classes"] if signal else [str(index) for index in range(max(self.graph.output.size, 2))]
 
     def _accuracy(self) -> dict[str, Any]:
-        test, found, output = self.test, self.found, self.graph.output
+        test, found = self.test, self.found
         result: dict[str, Any] = {
             "origin": test.origin,
             "windows": len(test.inputs) if found else 0,
@@ -129,11 +137,16 @@ class Report:
             return result
         wrong = found.wrong if test.expected is None else found.wrong | (found.scores != test.expected).any(1)
         result["mismatched_windows"] = int(wrong.sum())
+        return result | self.score(test, found.scores)
+
+    def score(self, test: TestSet, outputs: np.ndarray) -> dict[str, Any]:
+        """The accuracy of these int8 outputs, and of the float model. Empty for windows without labels."""
         if test.labels is None:
-            return result
+            return {}
+        output = self.graph.output
         middle = 0.5 if self.graph.producers[self.graph.root(output)].op is Op.LOGISTIC else 0.0
-        predicted = scores.classes_of(found.scores, middle / output.q.scale + output.q.zero_point)
-        result["device"] = scores.headline(test.labels, predicted)
+        predicted = scores.classes_of(outputs, middle / output.q.scale + output.q.zero_point)
+        result = {"device": scores.headline(test.labels, predicted)}
         if test.floats is not None and "model.onnx" in self.compiled.summary["files"]:
             exact = run_onnx(read_bytes(self.compiled.folder / "model.onnx", MAX_MODEL_BYTES), test.floats)
             result["float"] = scores.headline(test.labels, scores.classes_of(exact, middle))
@@ -157,32 +170,13 @@ class Report:
         }
 
     def _checks(self, figures: dict[str, Any]) -> list[dict[str, Any]]:
-        accuracy, timing, memory = figures.values()
-        board, checks = self.compiled.choices.board, self.refusals
-        if not checks:
-            flash, ram = memory["flash_bytes"], memory["ram_bytes"]
-            slowest = timing["ms_range"] and timing["ms_range"][1]
-            # Without a firmware of our own build, the model by itself is held against the board.
-            checks = board_checks(board, memory["firmware_flash_bytes"] or flash, memory["firmware_ram_bytes"] or ram)
-            checks += budget_checks(self.budget, flash, ram, slowest, accuracy["device"]["accuracy"])
-            checks += baseline_checks(self.budget, board, figures)
-        rows = [asdict(check) | {"failure": check.failure} for check in checks]
+        rows, accuracy = (
+            limit_rows(self.compiled.choices.board, self.budget, figures, self.refusals),
+            figures["accuracy"],
+        )
         if self.found:
-            count, total = accuracy["mismatched_windows"], accuracy["windows"]
             against = "the integer reference" + ("" if self.test.expected is None else f" or from {self.test.origin}")
-            failure = (
-                f"The device's outputs differ from {against} on {count:,} of {total:,} windows." if count else None
-            )
-            rows.append(
-                {
-                    "name": "Mismatched windows",
-                    "value": count,
-                    "limit": 0,
-                    "unit": "windows",
-                    "origin": against,
-                    "failure": failure,
-                }
-            )
+            rows.append(mismatch_row(accuracy["mismatched_windows"], accuracy["windows"], against))
         return rows
 
     def _layers(self) -> list[dict[str, Any]]:
@@ -212,13 +206,22 @@ class Report:
         names = self.compiled.summary["mixed_layers"]  # as compiled: a .tflite file keeps no names
         return [row | {"layer": name} for row, name in zip(rows, names, strict=True)]
 
+    @cached_property
+    def _saved(self) -> SavedModel | None:
+        path = self.compiled.folder / MODEL_FILE
+        return load_model(path) if path.exists() else None
+
+    def _similarity(self) -> dict[str, Any] | None:
+        test, saved = self.test.pick(SIMILARITY_WINDOWS), self._saved
+        assert test.labels is not None
+        centre: tuple[Any, ...] = ()
+        if saved and isinstance(saved.layers[-1], Fccl):
+            centre = tuple(saved.weights[f"{len(saved.layers) - 1}.{name}"] for name in ("origin", "deviation"))
+        return scores.similarity(self.graph, test.inputs, test.labels, self._classes, centre)
+
     def _training(self) -> dict[str, Any] | None:
-        folder = self.compiled.folder
-        if not (folder / MODEL_FILE).exists():
-            return None
-        return load_model(folder / MODEL_FILE).training | {
-            "seconds": (Stamp(folder, "train").facts or {}).get("seconds")
-        }
+        seconds = (Stamp(self.compiled.folder, "train").facts or {}).get("seconds")
+        return self._saved.training | {"seconds": seconds} if self._saved else None
 
     def _reproduce(self) -> dict[str, Any]:
         folder = self.compiled.folder

@@ -108,6 +108,9 @@ def _training(training: dict[str, Any]) -> list[list[str]]:
         rows += [
             [f"{part.title()} people", " ".join(split[part]) + more] for part, more in names.items() if split[part]
         ]
+    if (windows := training.get("windows")) and (windows["unlabelled"] or windows["labels_kept"]):
+        hidden = "; --labels hid the other labels" if windows["labels_kept"] else ""
+        rows.append(["Training windows", f"{windows['labelled']:,} labelled, {windows['unlabelled']:,} not{hidden}"])
     rows += [["Warning", text] for text in training.get("warnings", [])[:5]]
     if memory := training.get("memory"):
         own, other = (f"{memory[key]['peak_bytes'] / 2**20:.2f} MiB" for key in ("layer_wise", "backpropagation"))

@@ -64,3 +64,31 @@ def routing(graph: Graph, inputs: np.ndarray, labels: np.ndarray, classes: list[
         ]
         rows.append({"layer": layer, "classes": means})
     return rows
+
+
+def similarity(
+    graph: Graph, inputs: np.ndarray, labels: np.ndarray, classes: list[str], centre: tuple[np.ndarray, ...] = ()
+) -> dict[str, Any] | None:
+    """The mean cosine between what the classifier reads for one window and for another, for each pair of classes.
+
+    `centre` is an FCCL head's origin and deviation. A class needs two windows.
+    """
+    last = graph.producers[graph.root(graph.output)]
+    last = graph.producers.get(graph.root(last.input), last) if last.op in (Op.SOFTMAX, Op.LOGISTIC) else last
+    present = [label for label in np.unique(labels) if (labels == label).sum() > 1]
+    if last.op is not Op.DENSE or len(present) < 2:
+        return None
+    stored = np.concatenate([values[last.input] for values in trace_int8(graph, inputs)]).reshape(len(inputs), -1)
+    features = (stored.astype(np.float64) - last.input.q.zero_point) * last.input.q.scale
+    if centre:
+        features = (features - centre[0]) / centre[1]
+    cosines = class_cosines(features, [labels == label for label in present])
+    return {"classes": [classes[c] for c in present], "centred": bool(centre), "cosines": cosines.round(3).tolist()}
+
+
+def class_cosines(features: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    """No window is paired with itself."""
+    units = features / np.maximum(np.linalg.norm(features, axis=1, keepdims=True), 1e-12)
+    sums, counts = np.array([units[own].sum(0) for own in groups]), np.sum(groups, axis=1)
+    selves = np.diag([np.square(units[own]).sum() for own in groups])
+    return (sums @ sums.T - selves) / (np.outer(counts, counts) - np.diag(counts))

@@ -1,0 +1,112 @@
+"""From run folders and boards to compare.json, compare.csv and compare.html."""
+
+import math
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ...compile.sources import from_file
+from ...core.console import note, quiet
+from ...core.errors import InputError
+from ...core.files import check_writable, write_files
+from ...core.model_file import MODEL_FILE, load_model
+from ...profiles.board import Board, board_names, load_board
+from ...profiles.budget import Budget
+from ..compiling import TFLITE_FILE, Choices, compile_with, is_run_folder, remembered
+from ..measured import find_measured, read_measured
+from ..report.baseline import baseline_board
+from ..report.write import render
+from ..stamps import to_json
+from ..training import TEST_FILE
+from . import tables
+from .cores import Entrant, count_cores
+from .rating import Rater, smallest
+
+FORMAT = 1
+CHECKED_WINDOWS = 12
+
+
+def compare(
+    models: Sequence[Path] | Path,
+    boards: Sequence[str | Path | Board] = (),
+    *,
+    budget: Budget | None = None,
+    stream_hop: int | None = None,
+    rate: float | None = None,
+    windows: Path | None = None,
+    limit: int = CHECKED_WINDOWS,
+    measured: Sequence[Path] = (),
+    calibration: Path | None = None,
+    out: Path | None = None,
+) -> dict[str, Any]:
+    """Without `boards`, on every shipped profile. Writes into `out` or the first folder, and returns compare.json."""
+    budget, paths = budget or Budget(), list(map(Path, [models] if isinstance(models, str | Path) else models))
+    profiles = _profiles(boards)
+    if rate is not None and not (math.isfinite(rate) and rate > 0):
+        raise InputError(f"--rate is {rate}. Give the sensor's samples a second, above 0.")
+    if not paths:
+        raise InputError("There is no model to compare. Give a run folder or a model file.")
+    if budget.baseline and (name := baseline_board(budget)) not in [board.name for board in profiles]:
+        raise InputError(f"{budget.baseline} is a report of {name}, which is not compared. Add it to --boards.")
+    given = [read_measured(Path(path)) for path in measured]
+    folders = list({folder.resolve(): folder for folder in (_folder(path, calibration) for path in paths)}.values())
+    out = Path(out or folders[0])
+    check_writable(out)
+    names = [folder.resolve().name for folder in folders]
+    entrants = [
+        _entrant(folder, name if names.count(name) == 1 else str(folder), budget, stream_hop, rate, windows)
+        for folder, name in zip(folders, names, strict=True)
+    ]
+    rater = Rater(budget, [*find_measured(folders), *given])
+    with tempfile.TemporaryDirectory(prefix="gaitway-") as scratch:
+        counts = count_cores(entrants, profiles, Path(scratch), limit)
+        rows = [rater.row(entrant, board, counts[entrant, board.name]) for entrant in entrants for board in profiles]
+    for report in given:
+        if not any(report.file in row["measured_in"] for row in rows):
+            note(f"Warning: {report.file} is of another model, form of it or board, so it was not used.")
+    result = {
+        "format": FORMAT,
+        "budget": budget.model_dump(mode="json", exclude_defaults=True),
+        "runs": [
+            {"run": e.name, "smallest": smallest([row for row in rows if row["run"] == e.name])} for e in entrants
+        ],
+        "boards": rows,
+    }
+    page = render("compare.html", result=result, tables=tables)
+    write_files(out, {"compare.json": to_json(result), "compare.csv": tables.as_csv(rows), "compare.html": page})
+    note(f"Wrote {out / 'compare.html'}, and compare.json and compare.csv beside it")
+    return result
+
+
+def _profiles(boards: Sequence[str | Path | Board]) -> list[Board]:
+    """From the least RAM to the most."""
+    found: dict[str, Board] = {}
+    for board in map(load_board, boards or board_names()):
+        if found.setdefault(board.name, board) != board:
+            raise InputError(f"Two profiles are called {board.name}. Give one of them another `name`.")
+    return sorted(found.values(), key=lambda b: (b.ram_bytes or math.inf, b.flash_bytes or 0, b.clock_hz or 0, b.name))
+
+
+def _folder(path: Path, calibration: Path | None) -> Path:
+    """A model file gets a run folder first."""
+    folder = path.parent if path.name == MODEL_FILE else path
+    if is_run_folder(folder):
+        return folder
+    with quiet():
+        return compile_with(path, Choices(board=load_board()), calibration=calibration).folder
+
+
+def _entrant(
+    folder: Path, name: str, budget: Budget, hop: int | None, rate: float | None, windows: Path | None
+) -> Entrant:
+    choices = remembered(folder) or Choices(board=load_board())
+    choices = choices.model_copy(update=budget.model_dump(include={"max_flash", "max_ram"}))
+    saved = folder / MODEL_FILE
+    signal = load_model(saved).signal if saved.exists() else from_file(folder / TFLITE_FILE).signal
+    hop = hop or choices.stream_hop or (signal.hop if signal else None)
+    push = min(hop, signal.window) if hop and signal else hop
+    windows = windows or (folder / TEST_FILE if (folder / TEST_FILE).exists() else None)
+    return Entrant(
+        name, folder, choices, windows and Path(windows), hop, push, rate or (signal.rate_hz if signal else None)
+    )

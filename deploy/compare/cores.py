@@ -1,0 +1,86 @@
+"""Compiles and counts each model once for each core, in parallel."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import mkdtemp
+
+import joblib
+
+from ...core.console import progress
+from ...core.errors import RigError
+from ...profiles.board import Board
+from ..benching import refusals
+from ..compiling import Choices
+from ..counting import count_on_core
+from ..report.build import Report
+
+STREAMED_WINDOWS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """One model of a comparison."""
+
+    name: str
+    folder: Path
+    choices: Choices
+    windows: Path | None
+    hop: int | None  # samples from one result to the next
+    push: int | None  # samples in a push, which is a window at most
+    rate_hz: float | None
+
+
+@dataclass(frozen=True)
+class Count:
+    windowed: Report
+    streamed: Report | None
+
+
+Counts = dict[tuple[Entrant, str], Count | RigError]  # by the board's name
+
+
+def count_cores(entrants: Sequence[Entrant], boards: Sequence[Board], scratch: Path, limit: int) -> Counts:
+    groups: dict[tuple[Entrant, Hashable], list[Board]] = defaultdict(list)
+    for entrant in entrants:
+        for board in boards:
+            groups[entrant, (board.core, board.kind == "host")].append(board)
+    counts = _count_groups([(entrant, group) for (entrant, _), group in groups.items()], scratch, limit)
+    # Lego layers have a smaller form, which the compiler takes for a board that lacks room for the faster one.
+    tight = [(e, [board]) for e in entrants for board in boards if _could_shrink(counts[e, board.name], board)]
+    return counts | (_count_groups(tight, scratch, limit) if tight else {})
+
+
+def _could_shrink(count: Count | RigError, board: Board) -> bool:
+    if isinstance(count, RigError):
+        return False
+    compiled = count.windowed.compiled
+    merged = any(layer["form"] == "merged" for layer in compiled.summary["lego"])
+    return merged and compiled.choices.lego == "auto" and bool(refusals(board, count.windowed.firmware))
+
+
+def _count_groups(groups: list[tuple[Entrant, list[Board]]], scratch: Path, limit: int) -> Counts:
+    """Each group is compiled for its roomiest board, which is its last."""
+    jobs = (joblib.delayed(_count)(entrant, boards[-1], scratch, limit) for entrant, boards in groups)
+    results = joblib.Parallel(min(len(groups), joblib.cpu_count()), return_as="generator", batch_size=1)(jobs)
+    counts: Counts = {}
+    with progress("Cores", len(groups)) as advance:
+        for (entrant, boards), count in zip(groups, results, strict=True):
+            counts |= {(entrant, board.name): count for board in boards}
+            advance(boards[0].core.name)
+    return counts
+
+
+def _count(entrant: Entrant, board: Board, scratch: Path, limit: int) -> Count | RigError:
+    """A missing tool spoils only the cores that need it."""
+
+    def run(hop: int | None, windows: int, stream: bool) -> Report:
+        choices = entrant.choices.model_copy(update={"board": board, "stream_hop": hop})
+        return count_on_core(entrant.folder, choices, Path(mkdtemp(dir=scratch)), windows, stream, entrant.windows)
+
+    try:
+        windowed = run(entrant.choices.stream_hop, limit, False)
+        return Count(windowed, run(entrant.push, STREAMED_WINDOWS, True) if entrant.push and windowed.found else None)
+    except RigError as error:
+        return error

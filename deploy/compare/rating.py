@@ -1,0 +1,148 @@
+"""One row of a comparison: a board's report, and what follows from it. docs/choosing.md explains each key."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ...compile.reference import run_int8
+from ...core.errors import RigError
+from ...core.files import file_digest
+from ...profiles.board import Board
+from ...profiles.budget import Budget
+from ..compiling import TFLITE_FILE
+from ..counting import on_board
+from ..measured import Measured, subject
+from ..report.baseline import baseline_board
+from ..report.build import Report, failure_report
+from ..report.checks import MISMATCHES, limit_rows, verdict
+from ..windows import load_test_set
+from .cores import Count, Entrant
+
+Row = dict[str, Any]
+_UNRATED: Row = {
+    "left": {"flash_bytes": None, "ram_bytes": None},
+    "streaming": None,
+    "real_time": None,
+    "energy": None,
+    "measured_in": [],
+}
+
+
+class Rater:
+    def __init__(self, budget: Budget, measured: Sequence[Measured]) -> None:
+        self.budget, self.measured = budget, measured
+        self.baseline_of = baseline_board(budget)
+        self._scores: dict[tuple[Entrant, str], dict[str, Any]] = {}
+
+    def row(self, entrant: Entrant, board: Board, count: Count | RigError) -> Row:
+        if isinstance(count, RigError):
+            return {"run": entrant.name, "fits": False, **failure_report(board, str(count)), **_UNRATED}
+        budget = self.budget if board.name == self.baseline_of else self.budget.model_copy(update={"baseline": None})
+        report = on_board(count.windowed, board, Budget())
+        row = report.to_dict()
+        row["accuracy"] |= self._whole_set(entrant, report)
+        pushed = count.streamed and on_board(count.streamed, board, Budget()).to_dict()
+        row["streaming"] = pushed and _streaming(pushed)
+        row["measured_in"] = self._take_measured(row, board)
+        exactness = [check for each in (row, pushed) if each for check in each["checks"] if check["name"] == MISMATCHES]
+        checks = limit_rows(board, budget, row) if row["measured_in"] else _limits(board, budget, row, report)
+        row |= verdict([*checks, *sorted(exactness, key=lambda check: check["value"])[-1:]])
+        row |= {
+            "left": _left(board, row["memory"]),
+            "real_time": _real_time(entrant, row),
+            "energy": _energy(board, row),
+        }
+        return {"run": entrant.name, "fits": row["passed"], **row}
+
+    def _whole_set(self, entrant: Entrant, report: Report) -> dict[str, Any]:
+        """A core runs a few windows only. They prove it equal to the integer reference, which then scores them all."""
+        key = entrant, file_digest(report.compiled.folder / TFLITE_FILE)
+        if key not in self._scores:
+            test = load_test_set(entrant.folder, report.graph, report.signal, entrant.windows, None)
+            scores = {} if test.labels is None else report.score(test, run_int8(report.graph, test.inputs))
+            self._scores[key] = scores and scores | {"scored_by": "the integer reference", "scored": len(test.inputs)}
+        return self._scores[key]
+
+    def _take_measured(self, row: Row, board: Board) -> list[str]:
+        """Puts measured figures in place of the estimates, and returns the files that they came from."""
+        own = [each for each in self.measured if each.subject == subject(row)]
+        if not own:
+            return []
+        whole = ([each for each in own if each.hop is None] or own)[-1]
+        row["latency"] |= whole.window_latency.model_dump(mode="json")
+        row["memory"] |= {} if whole.hop else whole.memory.model_dump(exclude_none=True)
+        row["board"] |= {"kind": board.kind, "emulator": None, "sizes_only": False}
+        row["layers"] = [layer | {"ms": None} for layer in row["layers"]]
+        pushes = [each for each in own if row["streaming"] and each.hop == row["streaming"]["hop"]][-1:]
+        for push in pushes:
+            row["streaming"]["latency"] |= push.latency.model_dump(mode="json")
+        return list(dict.fromkeys(each.file for each in (whole, *pushes)))
+
+
+def _limits(board: Board, budget: Budget, row: Row, report: Report) -> list[Row]:
+    """Unlike a bench, it knows the speed of a firmware that does not fit, and so holds that to the budget too."""
+    rows = {check["name"]: check for check in limit_rows(board, budget, row)}
+    if not any(check["failure"] for check in rows.values()):
+        rows |= {check["name"]: check for check in limit_rows(board, budget, row, report.refusals)}
+    return list(rows.values())
+
+
+def _streaming(report: Row) -> Row:
+    plan, memory = report["stream"], report["memory"]
+    return {
+        **{key: plan[key] for key in ("hop", "streamed", "recomputed_from", "reason")},
+        **{key: memory[key] for key in ("flash_bytes", "ram_bytes")},
+        "latency": report["latency"],
+        "fits": report["passed"],
+    }
+
+
+def _left(board: Board, memory: Row) -> Row:
+    """Below 0 by as much as is lacking."""
+    left = {}
+    for key, size in (("flash_bytes", board.flash_bytes), ("ram_bytes", board.ram_bytes)):
+        used = memory[f"firmware_{key}"] or memory[key]
+        left[key] = size - used if size and used else None
+    return left
+
+
+def _real_time(entrant: Entrant, row: Row) -> Row | None:
+    """The share of the processor that one result for each hop takes."""
+    if not (entrant.hop and entrant.rate_hz and row["latency"]["ms_range"]):
+        return None
+    period, latency = 1000 * entrant.hop / entrant.rate_hz, row["latency"]
+    push = row["streaming"] and row["streaming"]["latency"]["ms"]
+    return {
+        "hop": entrant.hop,
+        "period_ms": period,
+        "share": latency["ms"] / period,
+        "share_range": [ms / period for ms in latency["ms_range"]],
+        "streaming_share": push and push / period,
+        "keeps_up": latency["ms_range"][1] <= period,
+        "source": latency["source"],
+    }
+
+
+def _energy(board: Board, row: Row) -> Row | None:
+    """Of the running core alone, for one window. The current is a data sheet's, so this is never measured."""
+    current, latency = board.current, row["latency"]
+    if not (current and board.clock_hz and latency["ms_range"]):
+        return None
+    milliwatts = current.microamps_per_mhz * board.clock_hz / 1e6 * current.volts / 1000
+    return {
+        "microjoules": milliwatts * latency["ms"],
+        "microjoules_range": [milliwatts * ms for ms in latency["ms_range"]],
+        "source": "estimated",
+        "basis": f"{current.microamps_per_mhz:g} uA/MHz at {current.volts:g} V: {current.source}",
+    }
+
+
+def smallest(rows: Sequence[Row]) -> str | None:
+    """Of the boards that fit: by RAM, then flash, then clock. One that cannot keep up with its sensor comes last."""
+
+    def size(row: Row) -> tuple[float, ...]:
+        slow = bool(row["real_time"]) and not row["real_time"]["keeps_up"]
+        return slow, *(row["board"][key] or math.inf for key in ("ram_bytes", "flash_bytes", "clock_hz"))
+
+    fitting = [row for row in rows if row["fits"]]
+    return min(fitting, key=size)["board"]["name"] if fitting else None

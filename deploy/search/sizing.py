@@ -1,0 +1,96 @@
+"""Whether a network will meet the budget, found before it trains.
+
+The compiler's own figures take milliseconds, and rule most candidates out. One that passes is built and counted.
+"""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...compile.c.isa.catalog import ISAS
+from ...compile.c.program import Program
+from ...compile.sources import from_saved
+from ...core.errors import BudgetError
+from ...core.files import write_files
+from ...core.model_file import MODEL_FILE, SavedModel
+from ...core.signal import Signal
+from ...profiles.board import Board
+from ...profiles.budget import Budget
+from ...train.recipe import Recipe
+from ...train.untrained import untrained_model
+from ..compiling import Choices, memory_limits
+from ..counting import count_on_core, on_board
+from .space import Shape, smallest
+
+LEAST_CODE_BYTES = 150  # of a kernel
+LEAST_COST_SHARE = 0.5  # of the compiler's rough instructions
+
+
+@dataclass(frozen=True)
+class Sized:
+    shape: Shape
+    figures: dict[str, Any]  # `memory` and `latency`, as in a report
+    discarded: int  # larger forms that came before it
+
+
+@dataclass(frozen=True)
+class _Rough:
+    constant_bytes: int
+    arena_bytes: int
+    instructions: float
+    kernels: int
+
+
+class Sizer:
+    def __init__(self, board: Board, budget: Budget, base: Recipe, signal: Signal) -> None:
+        self.board, self.base, self.signal = board, base, signal
+        self.budget = Budget(**budget.model_dump(include={"max_flash", "max_ram", "max_latency_ms"}))
+        self.choices = Choices(board=board, max_flash=budget.max_flash, max_ram=budget.max_ram)
+        self.isa, self.limits = ISAS[board.core.kernels], memory_limits(self.choices, signal)
+
+    def check_possible(self) -> None:
+        self.largest_that_fits(smallest(self.signal.window))
+
+    def largest_that_fits(self, shape: Shape) -> Sized:
+        """Each build that is too large corrects the rough figures for the smaller forms after it."""
+        forms = list(dict.fromkeys(shape.narrower(self.signal.window)))
+        code, stack, ms_each = None, 0, LEAST_COST_SHARE * self._ms_for_an_instruction()
+        for discarded, form in enumerate(forms):
+            model = untrained_model(form.recipe(self.base), self.signal)
+            rough = self._rough(model)
+            needs = (
+                (rough.constant_bytes + rough.kernels * (code or LEAST_CODE_BYTES), self.limits.flash),
+                (rough.arena_bytes + stack, self.limits.ram),
+                (rough.instructions * ms_each, self.budget.max_latency_ms),
+            )
+            if form is not forms[-1] and any(limit is not None and need > limit for need, limit in needs):
+                continue
+            report = self._count(model)
+            memory, spread = report["memory"], report["latency"]["ms_range"]
+            # What no emulator can tell, such as a phone's speed, is left to the device.
+            failures = [check["failure"] for check in report["checks"] if check["failure"] and check["value"]]
+            if not failures:
+                return Sized(form, {key: report[key] for key in ("memory", "latency")}, discarded)
+            code = ((memory["flash_bytes"] or 0) - rough.constant_bytes) / rough.kernels
+            stack, ms_each = memory["stack_bytes"] or 0, spread[1] / rough.instructions if spread else 0
+        raise BudgetError(
+            f"No model meets this budget on {self.board.name}. The smallest ({form}) came this near: "
+            f"{' '.join(failures)} Raise the budget, or use a shorter --window or fewer --channels."
+        )
+
+    def _ms_for_an_instruction(self) -> float:
+        cycles, clock = self.board.core.cycles_per_instruction, self.board.clock_hz
+        return 1000 * cycles[1] / clock if cycles and clock else 0
+
+    def _rough(self, model: SavedModel) -> _Rough:
+        program = Program(from_saved(model, self.isa, limits=self.limits).graph, self.isa)
+        kernels = program.kernels
+        constants, cost = sum(k.constant_bytes for k in kernels), sum(k.cost for k in kernels)
+        return _Rough(constants, program.arena_bytes, cost, len(kernels))
+
+    def _count(self, model: SavedModel) -> dict[str, Any]:
+        with tempfile.TemporaryDirectory(prefix="gaitway-") as scratch:
+            write_files(Path(scratch), {MODEL_FILE: model.to_bytes()})
+            report = count_on_core(Path(scratch), self.choices, Path(scratch), limit=2)
+            return on_board(report, self.board, self.budget).to_dict()

@@ -1,0 +1,146 @@
+"""gaitway compare."""
+
+import csv
+import json
+import shutil
+from unittest import mock
+
+import pytest
+from support.commands import ROOT, gaitway, report_of, snapshot
+from support.models import quick_fit
+from support.relay import relay
+
+from gaitway.deploy.compare import compare, cores
+from gaitway.deploy.compiling import compile_model
+from gaitway.firmware_bridge.build import build_firmware
+from gaitway.firmware_bridge.launch import launch
+from gaitway.profiles.board import board_names, load_board
+
+
+def rows_in(folder):
+    return {row["board"]["name"]: row for row in json.loads((folder / "compare.json").read_text())["boards"]}
+
+
+def profile(folder, name, text):
+    (folder / f"{name}.toml").write_text(text)
+    return folder / f"{name}.toml"
+
+
+def test_every_profile_gets_a_row_that_agrees_with_a_bench(run):
+    before = snapshot(run)
+    outcome = gaitway("compare", run)
+    assert (outcome.status, "The smallest is bbc_microbit." in outcome.out) == (0, True)
+    assert {path.name for path in snapshot(run).keys() - before.keys()} == {
+        "compare.json",
+        "compare.csv",
+        "compare.html",
+    }
+    rows = rows_in(run)
+    assert sorted(rows) == board_names()
+    assert all(row["fits"] and not row["accuracy"]["mismatched_windows"] for row in rows.values())
+    assert [name for name, row in rows.items() if row["latency"]["ms"] is None] == ["esp32s3", "android", "arm64"]
+    assert [name for name, row in rows.items() if row["latency"]["source"] == "measured"] == ["host"]
+    assert {name for name, row in rows.items() if row["energy"]} == {n for n in rows if load_board(n).current}
+
+    assert gaitway("bench", run, "--board", "nucleo_l476rg", "--emulate", "--link", "semihosting").status == 0
+    row, bench = rows["nucleo_l476rg"], report_of(run)
+    assert row.keys() > bench.keys()
+    assert (row["memory"], row["accuracy"]["device"]) == (bench["memory"], bench["accuracy"]["device"])
+    assert row["latency"]["ms_range"] == pytest.approx(bench["latency"]["ms_range"], rel=0.01)
+    assert row["left"]["ram_bytes"] == 98_304 - bench["memory"]["firmware_ram_bytes"]
+    assert row["real_time"]["share"] == pytest.approx(row["latency"]["ms"] / 1280)  # a hop of 64 at 50 Hz
+    assert row["energy"]["microjoules"] == pytest.approx(26.4 * row["latency"]["ms"])  # 8 mA at 3.3 V
+    with (run / "compare.csv").open() as file:
+        line = next(line for line in csv.DictReader(file) if line["board"] == "nucleo_l476rg")
+    assert (line["fits"], float(line["ms"]), line["latency_source"]) == ("true", row["latency"]["ms"], "estimated")
+
+
+def test_a_budget_sorts_out_boards_and_each_core_is_counted_once(run, tmp_path):
+    tiny = profile(tmp_path, "tiny", 'extends = "nucleo_f401re"\nram_bytes = 2048')
+    slow = profile(tmp_path, "slow", 'extends = "nucleo_f401re"\nram_bytes = "8K"\nclock_hz = 32768')
+    boards = "--boards", f"nucleo_l4r5zi,{tiny},{slow},nucleo_f401re", "--stream-hop", "9"
+    with mock.patch.object(cores, "count_on_core", wraps=cores.count_on_core) as counting:
+        outcome = gaitway("compare", run, *boards, "--max-latency-ms", "50")
+    assert counting.call_count == 2  # windowed and streaming
+    assert (outcome.status, "on 2 of 4 boards. The smallest is nucleo_f401re." in outcome.out) == (0, True)
+    rows = rows_in(run)
+    assert (rows["tiny"]["fits"], rows["tiny"]["left"]["ram_bytes"] < 0) == (False, True)
+    assert "over tiny's RAM" in rows["tiny"]["failures"][0] in outcome.out
+    assert "--max-latency-ms" in rows["slow"]["failures"][0]
+    assert [row["real_time"]["keeps_up"] for row in rows.values()] == [True, False, True, True]
+    assert rows["nucleo_f401re"]["streaming"]["latency"]["ms"] < rows["nucleo_f401re"]["latency"]["ms"] / 3
+    assert gaitway("compare", run, "--boards", "microbit", "--min-accuracy", "0.999").status == 1
+
+
+def test_several_models_ours_and_imported(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    named = run.rename(tmp_path / "=1+<i>")
+    outcome = gaitway(
+        "compare", named, ROOT / "benchmarks/models/ref_large.tflite", "--boards", "microbit", "--out", "o"
+    )
+    assert (outcome.status, "ref_large fits 0 of 1 boards." in outcome.out) == (1, True)
+    result = json.loads((tmp_path / "o" / "compare.json").read_text())
+    assert result["runs"] == [{"run": "=1+<i>", "smallest": "microbit"}, {"run": "ref_large", "smallest": None}]
+    assert result["boards"][1]["latency"]["instructions"] > 0  # although it does not fit
+    assert "\n'=1+<i>,microbit" in (tmp_path / "o" / "compare.csv").read_text()
+    page = (tmp_path / "o" / "compare.html").read_text()
+    assert "Models against boards" in page and "<i>" not in page
+
+
+def test_a_board_without_room_gets_the_smaller_form_of_lego_layers(tmp_path):
+    model, _ = quick_fit("epochs=1", "widths=16,128,128", "kernels=5,5,3", "o=2", "m=0.25")
+    (tmp_path / "model.safetensors").write_bytes(model.to_bytes())
+    small = profile(tmp_path, "small", 'extends = "mps3-an547"\nflash_bytes = "48K"')
+    rows = compare(tmp_path, [small, "mps3-an547"], limit=1)["boards"]
+    assert [(row["fits"], row["model"]["lego"][1]["form"]) for row in rows] == [(True, "shared"), (True, "merged")]
+
+
+def test_a_measurement_replaces_the_estimate_for_that_model_only(run, tmp_path):
+    """A board's firmware runs in QEMU behind a socket, so the bench takes it for hardware."""
+    mine = profile(
+        tmp_path, "mine", 'extends = "mps2-an386"\nkind = "hardware"\n[current]\nmicroamps_per_mhz = 9\nsource = "x"'
+    )
+    firmware = build_firmware(load_board(mine), compile_model(run, mine).sources())
+    with launch(load_board(), firmware) as link, relay(link) as number:
+        assert gaitway("bench", run, "--no-flash", "--port", f"socket://127.0.0.1:{number}", "--limit", "3").status == 0
+    measured = report_of(run)["latency"]
+    assert gaitway("bench", run, "--board", "host", "--limit", "3").status == 0  # replaces report.json
+    boards = "--boards", f"{mine},nucleo_f411re"
+    assert gaitway("compare", run, *boards).status == 0
+    other, own = rows_in(run).values()
+    assert (own["latency"]["ms"], own["latency"]["source"]) == (measured["ms"], "measured")
+    assert (own["board"]["kind"], own["real_time"]["source"], own["energy"]["source"]) == (
+        "hardware",
+        "measured",
+        "estimated",
+    )
+    assert (other["latency"]["source"], other["measured_in"]) == ("estimated", [])
+
+    kept = shutil.move(run / "measured" / "mine.json", tmp_path)
+    assert compare(run, [mine], measured=[kept])["boards"][0]["latency"]["ms"] == measured["ms"]
+    (run / "model.safetensors").write_bytes(quick_fit("epochs=1")[0].to_bytes())
+    (run / "test.npz").unlink()
+    outcome = gaitway("compare", run, *boards, "--measured", kept)
+    assert ("is of another model" in outcome.err, rows_in(run)["mine"]["latency"]["source"]) == (True, "estimated")
+
+
+def test_a_missing_tool_is_a_failure_of_the_rig(run, tmp_path):
+    broken = profile(tmp_path, "broken", 'extends = "arm64"\n[emulator]\nprogram = "qemu-absent"')
+    outcome = gaitway("compare", run, "--boards", f"{broken},host")
+    assert (outcome.status, "qemu-absent is not installed" in outcome.out) == (3, True)
+    assert [row["fits"] for row in rows_in(run).values()] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--boards", "microbt"), "Did you mean 'microbit'"),
+        (("--measured", ROOT / "README.md"), "is no report.json"),
+        (("--rate", "nan"), "--rate is nan"),
+        ((ROOT / "docs",), "is no run folder"),
+        (("--boards", "host", "--windows", ROOT / "README.md"), "not a readable .npz"),
+    ],
+)
+def test_bad_input_writes_nothing(run, options, message):
+    outcome = gaitway("compare", run, *options)
+    assert (outcome.status, message in outcome.err, (run / "compare.json").exists()) == (2, True, False)
