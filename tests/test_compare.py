@@ -88,9 +88,9 @@ def test_several_models_ours_and_imported(run, tmp_path, monkeypatch):
 
 
 def test_a_board_without_room_gets_the_smaller_form_of_lego_layers(tmp_path):
-    model, _ = quick_fit("epochs=1", "widths=16,128,128", "kernels=5,5,3", "o=2", "m=0.25")
+    model, _ = quick_fit("epochs=1", "widths=16,128,128", "kernels=5,5,3", "o=2", "m=0.75")
     (tmp_path / "model.safetensors").write_bytes(model.to_bytes())
-    small = profile(tmp_path, "small", 'extends = "mps3-an547"\nflash_bytes = "48K"')
+    small = profile(tmp_path, "small", 'extends = "mps3-an547"\nflash_bytes = "56K"')
     rows = compare(tmp_path, [small, "mps3-an547"], limit=1)["boards"]
     assert [(row["fits"], row["model"]["lego"][1]["form"]) for row in rows] == [(True, "shared"), (True, "merged")]
 

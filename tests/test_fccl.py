@@ -85,6 +85,12 @@ def test_running_origin_and_deviation():
     assert head.origin.item() == pytest.approx(3.39, abs=1e-4)
 
 
+def test_a_feature_that_hardly_moves_is_not_magnified():
+    head = Fccl(2, 2, SETS)
+    head.centre(torch.tensor([[-4.0, 1], [4, 1]]))
+    assert head.deviation.tolist() == pytest.approx([4, 0.5], abs=1e-3)
+
+
 def test_scores_use_class_vectors_of_length_one():
     head = Fccl(2, 2, SETS).eval()
     head.weight.data = torch.tensor([[3.0, 4], [0, -10]])

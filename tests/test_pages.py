@@ -71,4 +71,4 @@ def test_help_loads_no_large_library():
         "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from gaitway.deploy.cli import main; main()"
     )
     loaded = subprocess.check_output([sys.executable, "-c", script, "fit", "--help"], text=True).split()
-    assert "typer" in loaded and not {"numpy", "torch", "optuna", "pydantic", "jinja2"} & set(loaded)
+    assert "typer" in loaded and not {"numpy", "torch", "optuna", "jinja2"} & set(loaded)

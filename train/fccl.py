@@ -10,6 +10,7 @@ from .recipe import FuzzySets
 
 WIDE, NARROW = math.pi / 3, math.pi / 30  # the angles at which the margin and the mix of losses change
 EPSILON = 1e-5
+LEAST_SPREAD = 0.25  # of the mean: a feature that hardly moves would otherwise magnify its int8 rounding
 WARM_UP = 10  # batches after which a running statistic may keep a half
 
 
@@ -79,7 +80,8 @@ class Fccl(nn.Module):
         if not self.training:
             return (x - self.origin) / self.deviation
         origin = self._follow(self.origin, x.mean(0))
-        deviation = self._follow(self.deviation, (x.var(0, correction=0) + EPSILON).sqrt())
+        spread = (x.var(0, correction=0) + EPSILON).sqrt()
+        deviation = self._follow(self.deviation, spread.clamp(min=LEAST_SPREAD * spread.mean().item()))
         self.batches += 1
         return (x - origin) / deviation
 

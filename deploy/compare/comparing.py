@@ -107,6 +107,6 @@ def _entrant(
     hop = hop or choices.stream_hop or (signal.hop if signal else None)
     push = min(hop, signal.window) if hop and signal else hop
     windows = windows or (folder / TEST_FILE if (folder / TEST_FILE).exists() else None)
-    return Entrant(
-        name, folder, choices, windows and Path(windows), hop, push, rate or (signal.rate_hz if signal else None)
-    )
+    rate = rate or (signal.rate_hz if signal else None)
+    # A worker may outlive a change of the current folder.
+    return Entrant(name, folder.absolute(), choices, windows and Path(windows).absolute(), hop, push, rate)

@@ -48,7 +48,7 @@ class Rater:
         checks = limit_rows(board, budget, row) if row["measured_in"] else _limits(board, budget, row, report)
         row |= verdict([*checks, *sorted(exactness, key=lambda check: check["value"])[-1:]])
         row |= {
-            "left": _left(board, row["memory"]),
+            "left": _left(checks),
             "real_time": _real_time(entrant, row),
             "energy": _energy(board, row),
         }
@@ -81,10 +81,8 @@ class Rater:
 
 def _limits(board: Board, budget: Budget, row: Row, report: Report) -> list[Row]:
     """Unlike a bench, it knows the speed of a firmware that does not fit, and so holds that to the budget too."""
-    rows = {check["name"]: check for check in limit_rows(board, budget, row)}
-    if not any(check["failure"] for check in rows.values()):
-        rows |= {check["name"]: check for check in limit_rows(board, budget, row, report.refusals)}
-    return list(rows.values())
+    checks = *limit_rows(board, budget, row), *limit_rows(board, budget, row, report.refusals)
+    return list({check["name"]: check for check in checks}.values())
 
 
 def _streaming(report: Row) -> Row:
@@ -97,13 +95,10 @@ def _streaming(report: Row) -> Row:
     }
 
 
-def _left(board: Board, memory: Row) -> Row:
+def _left(checks: list[Row]) -> Row:
     """Below 0 by as much as is lacking."""
-    left = {}
-    for key, size in (("flash_bytes", board.flash_bytes), ("ram_bytes", board.ram_bytes)):
-        used = memory[f"firmware_{key}"] or memory[key]
-        left[key] = size - used if size and used else None
-    return left
+    room = {check["name"]: check["limit"] - check["value"] for check in checks if check["value"] is not None}
+    return {"flash_bytes": room.get("Firmware flash"), "ram_bytes": room.get("Firmware RAM")}
 
 
 def _real_time(entrant: Entrant, row: Row) -> Row | None:

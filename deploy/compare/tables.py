@@ -37,8 +37,10 @@ _CSV = {
 
 
 def find(row: Any, path: str) -> Any:
-    """None if any key on the way is."""
-    return reduce(lambda value, key: value and value[int(key) if key.isdigit() else key], path.split("."), row)
+    """None if any key on the way is None or missing."""
+    return reduce(
+        lambda value, key: value and (value[int(key)] if key.isdigit() else value.get(key)), path.split("."), row
+    )
 
 
 def as_csv(rows: Sequence[Row]) -> bytes:

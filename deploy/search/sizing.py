@@ -23,6 +23,7 @@ from ..compiling import Choices, memory_limits
 from ..counting import count_on_core, on_board
 from .space import Shape, smallest
 
+HEADROOM = 0.01  # trained constants change the code a little
 LEAST_CODE_BYTES = 150  # of a kernel
 LEAST_COST_SHARE = 0.5  # of the compiler's rough instructions
 
@@ -69,8 +70,10 @@ class Sizer:
             report = self._count(model)
             memory, spread = report["memory"], report["latency"]["ms_range"]
             # What no emulator can tell, such as a phone's speed, is left to the device.
-            failures = [check["failure"] for check in report["checks"] if check["failure"] and check["value"]]
-            if not failures:
+            known = [check for check in report["checks"] if check["value"]]
+            failures = [check["failure"] for check in known if check["failure"]]
+            tight = any(check["value"] > (1 - HEADROOM) * check["limit"] for check in known)
+            if not failures and (not tight or form is forms[-1]):
                 return Sized(form, {key: report[key] for key in ("memory", "latency")}, discarded)
             code = ((memory["flash_bytes"] or 0) - rough.constant_bytes) / rough.kernels
             stack, ms_each = memory["stack_bytes"] or 0, spread[1] / rough.instructions if spread else 0
