@@ -5,6 +5,8 @@ in the output folder, so it can be stopped and resumed.
 """
 
 import math
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -14,10 +16,11 @@ import torch
 import typer
 from tables import print_markdown
 
+from gaitway.core.files import digest, write_files
 from gaitway.deploy.plots import figure
 from gaitway.deploy.report.scores import headline
 from gaitway.train.classical import fit_classical
-from gaitway.train.data.catalog import DataOptions, load_data
+from gaitway.train.data.catalog import DataOptions, data_digest, load_data
 from gaitway.train.data.dataset import Dataset, cut_windows
 from gaitway.train.data.labels import labelled_alone, training_windows
 from gaitway.train.data.split import Split, folds
@@ -64,25 +67,26 @@ def macro_f1(
     return 100 * headline(test.labels, predicted)["macro_f1"]
 
 
+def kept(folder: Path, dataset: Dataset, split: Split, method: str, value: float, labels: int, seed: int) -> float:
+    """From the data set's `folder`, if it has been run before."""
+    recipe = recipe_for(method, value, labels)
+    name = digest(asdict(split), method, value, recipe.model_dump(), labels, seed)
+    if not (folder / name).exists():
+        write_files(folder, {name: str(macro_f1(dataset, split, method, value, recipe, labels, seed))})
+    return float((folder / name).read_text())
+
+
 def measure(data: DataOptions, seeds: int, out: Path, jobs: int) -> dict[str, np.ndarray]:
     """For each method: labels, seed."""
-    run, parallel = joblib.delayed(joblib.Memory(out, verbose=0).cache(macro_f1)), joblib.Parallel(jobs)
     dataset, split = load_data(data)
+    run, parallel = joblib.delayed(partial(kept, out / data_digest(data)[:16], dataset)), joblib.Parallel(jobs)
     tuning, scores = [Split(fold.train, (), fold.validation) for fold in folds(dataset, split, 4)[:TUNING_FOLDS]], {}
     for method, (_, key, values) in METHODS.items():
-        tried = parallel(
-            run(dataset, fold, method, value, recipe_for(method, value, TUNING_LABELS), TUNING_LABELS, seed)
-            for value in values
-            for seed, fold in enumerate(tuning)
-        )
-        means = np.reshape(tried, (len(values), -1)).mean(1)
+        tries = (run(fold, method, v, TUNING_LABELS, seed) for v in values for seed, fold in enumerate(tuning))
+        means = np.reshape(parallel(tries), (len(values), -1)).mean(1)
         best = values[means.argmax()]
         print(f"{method}: {key} = {best}; validation people gave {means.round(1)} for {values}", flush=True)
-        tested = parallel(
-            run(dataset, split, method, best, recipe_for(method, best, labels), labels, seed)
-            for labels in LABELS
-            for seed in range(seeds)
-        )
+        tested = parallel(run(split, method, best, labels, seed) for labels in LABELS for seed in range(seeds))
         scores[method] = np.reshape(tested, (len(LABELS), seeds))
     return scores
 

@@ -79,10 +79,17 @@ def test_running_origin_and_deviation():
     early.centre(torch.tensor([[0.0], [8]]))  # the second batch keeps an eleventh at most
     assert early.origin.item() == pytest.approx(4 - 1 / 11)
     head.batches = 1000
-    head.centre(torch.tensor([[0.0], [8]]))  # the mean moves by 1, so gamma is 0.61; the deviation by 2, so 0.74286
+    centred = head.centre(torch.tensor([[0.0], [8]]))  # the mean moves by 1 and the deviation by 2: 0.61 and 0.74286
+    assert centred.flatten().tolist() == pytest.approx([-3.39 / 2.51429, 4.61 / 2.51429], abs=1e-4)
     assert (head.origin.item(), head.deviation.item()) == pytest.approx((3.39, 2.51429), abs=1e-4)
     assert head.eval().centre(torch.tensor([[10.0]])).item() == pytest.approx(6.61 / 2.51429, abs=1e-4)
     assert head.origin.item() == pytest.approx(3.39, abs=1e-4)
+
+
+def test_a_batch_far_from_the_running_values_stays_near_the_origin():
+    head = Fccl(1, 2, SETS)
+    head.batches = 1000
+    assert head.centre(torch.tensor([[90.0], [110]])).flatten().tolist() == pytest.approx([-1.5, 2.5], abs=1e-3)
 
 
 def test_a_feature_that_hardly_moves_is_not_magnified():

@@ -11,6 +11,7 @@ from .recipe import FuzzySets
 WIDE, NARROW = math.pi / 3, math.pi / 30  # the angles at which the margin and the mix of losses change
 EPSILON = 1e-5
 LEAST_SPREAD = 0.25  # of the mean: a feature that hardly moves would otherwise magnify its int8 rounding
+MAX_GAIN, MAX_SHIFT = 2.0, 0.5
 WARM_UP = 10  # batches after which a running statistic may keep a half
 
 
@@ -79,17 +80,22 @@ class Fccl(nn.Module):
         x = x.flatten(1)
         if not self.training:
             return (x - self.origin) / self.deviation
-        origin = self._follow(self.origin, x.mean(0))
-        spread = (x.var(0, correction=0) + EPSILON).sqrt()
-        deviation = self._follow(self.deviation, spread.clamp(min=LEAST_SPREAD * spread.mean().item()))
-        self.batches += 1
-        return (x - origin) / deviation
+        mean, spread = x.mean(0), (x.var(0, correction=0) + EPSILON).sqrt()
+        spread = spread.clamp(min=LEAST_SPREAD * spread.mean().item())
+        with torch.no_grad():
+            self._follow(self.origin, mean)
+            self._follow(self.deviation, spread)
+            self.batches += 1
+            # The running values, as corrections to the batch's, which carry the gradient (Ioffe's renormalisation).
+            # Without limits, features can run away from values that follow them slowly.
+            gain = (spread / self.deviation).clamp(1 / MAX_GAIN, MAX_GAIN)
+            shift = ((mean - self.origin) / self.deviation).clamp(-MAX_SHIFT, MAX_SHIFT)
+        return (x - mean) / spread * gain + shift
 
-    def _follow(self, running: Tensor, batch: Tensor) -> Tensor:
-        """The new running value, with the gradient of the batch's. Early on it keeps less, since features move fast."""
-        kept = min(decay(float((running - batch.detach()).norm()), self.sets), self.batches / (self.batches + WARM_UP))
-        running.lerp_(batch.detach(), 1 - kept)
-        return running + (batch - batch.detach())
+    def _follow(self, running: Tensor, batch: Tensor) -> None:
+        """Early on it keeps less than the rules say, since features move fast then."""
+        kept = min(decay(float((running - batch).norm()), self.sets), self.batches / (self.batches + WARM_UP))
+        running.lerp_(batch, 1 - kept)
 
     def vectors(self) -> Tensor:
         return functional.normalize(self.weight, dim=1)

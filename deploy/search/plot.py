@@ -13,7 +13,7 @@ from ..plots import figure
 Entry = dict[str, Any]
 _STYLES: dict[str, dict[str, Any]] = {
     "complete": {"color": "#1f62b0", "label": "Trained: int8"},
-    "stopped": {"color": "#9aa5b1", "marker": "x", "label": "Stopped early: on the people that it reached"},
+    "stopped": {"color": "#9aa5b1", "marker": "x", "label": "Stopped early: float, on only some of the people"},
     "winner": {"color": "#2f8f57", "marker": "*", "s": 260, "label": "Deployed"},
 }
 

@@ -60,7 +60,8 @@ class Objective:
         def watch(accuracy: float | None) -> None:
             so_far = right + (accuracy or 0) * len(windows)
             trial.report(so_far / total, step := next(steps))
-            if trial.should_prune():
+            # Early in a fold, accuracy says little of where it will end.
+            if (step - 1) % self.epochs >= self.epochs // 2 and trial.should_prune():
                 trial.set_user_attr("stopped_at", so_far / seen)
                 note(f"  stopped after epoch {step} of {self.epochs * len(self.folds)}, at {so_far / seen:.1%}")
                 raise optuna.TrialPruned
