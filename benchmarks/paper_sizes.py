@@ -51,7 +51,9 @@ def main() -> None:
         fits = [b.name for b in BOARDS if needs[0] <= (b.flash_bytes or 0) and needs[1] <= (b.ram_bytes or 0)]
         others = [board.name for board in BOARDS if board.name not in fits]
         boards = f"all but {', '.join(others)}" if len(others) < len(fits) else ", ".join(fits) or "none"
-        rows.append([f"`{path.stem}`", boards, sum(node.macs for node in graph.nodes) // 10**6, flash >> 10, ram >> 10])
+        millions = sum(node.macs for node in graph.nodes) // 10**6 or "under 1"
+        boards = boards if others else "all"
+        rows.append([f"`{path.stem}`", boards, millions, flash >> 10, ram >> 10])
     print_markdown(["Recipe", "Boards with room", "Million MACs", "Flash KiB", "RAM KiB"], rows, text=2)
 
 

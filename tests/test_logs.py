@@ -54,6 +54,7 @@ FORMS = {
     "title rows": "Walk 3, left wrist\nRecorded: 2024-01-31,,,,\n\n" + CLEAN,
     "comments": "# logger 2\n" + CLEAN.replace("\n1.00,", "\n// battery low\n1.00,"),
     "commented header": "# " + CLEAN,
+    "a row of dashes for units": CLEAN.replace("\n", "\n-,-,-,-,-\n", 1),
     "unit row": re.sub(r" \(.\)", "", CLEAN).replace("\n", "\ns,g,[g],(g),\n", 1),
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "trailing separators": CLEAN.replace("\n", ",\n"),

@@ -122,7 +122,7 @@ def _header(above: list[Line], separator: str, kinds: list[Kind], origin: str) -
                 if len(cells) > width and '"' not in text
                 else cells
             )
-        named = [cell for cell in cells if cell]
+        named = [cell for cell in cells if cell.strip("-")]  # a dash stands for no unit
         if not units and 2 * sum(bool(known_unit(c.strip("()[]")) or c[0] in "([") for c in named) > len(named) > 0:
             units = cells
         elif 2 * len(named) > width and not any(re.search(r"[=:]\s*\d", cell) for cell in named):
