@@ -34,8 +34,8 @@ METHODS = {
     "Pretrained": ("pretrain", "noise", (0.1, 0.3, 0.5)),
     "Self-training": ("ladder-baseline", "c", (0.03, 0.3, 3.0)),
     "Pseudo-label": ("pseudo-label", "threshold", (0.6, 0.75, 0.9)),
-    "Encoder-decoder": ("encoder-decoder", "costs", (0.1, 1.0, 10.0)),
-    "Ladder": ("ladder", "noise", (0.2, 0.35, 0.5)),
+    "Encoder-decoder": ("encoder-decoder", "noise", (0.1, 0.3, 0.5)),
+    "Ladder": ("ladder", "noise", (0.1, 0.3, 0.5)),
 }
 SUPERVISED, SEMI, OURS = ("LR", "CNN"), ("Pretrained", "Self-training", "Pseudo-label"), ("Encoder-decoder", "Ladder")
 LABELS = (50, 100, 200, 500, 1000)

@@ -77,21 +77,23 @@ class Denoiser(nn.Module):
 
     def forward(self, unlabelled: Tensor, labelled: Tensor) -> tuple[Tensor, Tensor]:
         """The cost of reconstructing `unlabelled`, and the noisy features of `labelled` for the classifier."""
-        count = len(unlabelled)
-        with torch.set_grad_enabled(bool(self.combinators)):
-            clean = encode(self.network, unlabelled)
-        noisy = encode(self.network, torch.cat([unlabelled, labelled]), self.noise, clean)
+        count, both, ladder = len(unlabelled), torch.cat([unlabelled, labelled]), bool(self.combinators)
+        # The clean pass sets the saved statistics, which suit the classifier best if they are of the same mix. But a
+        # ladder's targets must be normalised among the unlabelled windows alone, or those can all collapse into one.
+        with torch.set_grad_enabled(ladder):
+            clean = encode(self.network, unlabelled if ladder else both)
+        noisy = encode(self.network, both, self.noise, clean)
         levels, switches = ([each[:count] for each in part] for part in (noisy.levels, noisy.switches))
-        if self.combinators:
+        if ladder:
             return self._ladder_cost(clean, levels, switches, noisy.scores[:count].softmax(3)), noisy.features[count:]
-        return self._input_cost(clean, levels[-1], switches), noisy.features[count:]
+        return self._input_cost(clean.levels[0][:count], levels[-1], switches), noisy.features[count:]
 
-    def _input_cost(self, clean: Trace, x: Tensor, switches: list[Tensor]) -> Tensor:
+    def _input_cost(self, wanted: Tensor, x: Tensor, switches: list[Tensor]) -> Tensor:
         for index in reversed(range(len(self.mirrors))):
             x = self.mirrors[index](x, switches)
             if index and isinstance(self.mirrors[index].layer, WEIGHTED):
                 x = normalised(x).relu()
-        return self.costs[0] * functional.mse_loss(x, clean.levels[0])
+        return self.costs[0] * functional.mse_loss(x, wanted)
 
     def _ladder_cost(self, clean: Trace, noisy: list[Tensor], switches: list[Tensor], x: Tensor) -> Tensor:
         """From the top down, as far as there is a cost."""

@@ -90,7 +90,9 @@ def run_trials(
     def begin(trial: optuna.Trial) -> float:
         start = _next_start(study, trial.number, list(starts))
         trial.set_user_attr("start", start)
-        sampler = optuna.samplers.TPESampler(n_startup_trials=len(starts), seed=(seed + trial.number) % (1 << 32))
+        sampler = optuna.samplers.TPESampler(
+            n_startup_trials=len(starts), seed=((seed << 16) + trial.number) % (1 << 32)
+        )
         study.sampler = optuna.samplers.PartialFixedSampler(starts[start], sampler) if start else sampler
         try:
             return objective(trial)
