@@ -6,7 +6,7 @@ Some are computed in float32 and some in float64. That follows TFLite Micro, and
 import numpy as np
 
 from . import fixedpoint as fixed
-from .graph import Activation, GraphError, Node, Op, Quant
+from .graph import Activation, GraphError, Node, Quant
 
 Multiplier = tuple[int, int]  # mantissa, exponent
 ADD_HEADROOM = 20  # bits that ADD shifts its operands up by

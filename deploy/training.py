@@ -72,7 +72,7 @@ def _unlabelled_use(dataset: Dataset, split: Split, recipe: Recipe) -> str | Non
     if recipe.semi and not count:
         return "Every training window has a label, so this recipe has no other ones to learn from."
     return (
-        f"{count:,} windows have no label. --recipe ladder learns from those too."
+        f"{count:,} windows have no label. --recipe ladder or pseudo-label learns from those too."
         if count and not recipe.semi
         else None
     )
