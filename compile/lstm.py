@@ -6,6 +6,7 @@ cell have 16 bits. The node's `value` clips the cell, unless it is 0.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -28,6 +29,7 @@ def cell_limits(node: Node) -> tuple[int, int]:
     return (-most, most) if node.value else (-INT16_MAX - 1, INT16_MAX)
 
 
+@cache
 def sigmoid_table() -> np.ndarray:
     """At steps of 1/24. Each entry is raised by half of what a straight line to the next one misses in its middle."""
     here, middle, after = (65536 / (1 + np.exp(-(np.arange(255) + part) / 24)) for part in (0, 0.5, 1))

@@ -13,7 +13,7 @@ from ..compile.sources import from_file
 from ..core.errors import InputError
 from ..core.files import write_files
 from ..train.data.catalog import DataOptions, load_data
-from ..train.data.dataset import NOBODY, UNLABELLED
+from ..train.data.dataset import NOBODY
 from ..train.recipe import DEFAULT_RECIPE, load_recipe
 from .compiling import TFLITE_FILE, compile_model
 from .report.scores import headline
@@ -38,7 +38,7 @@ def leave_one_out(
         raise InputError(
             "Leaving one person out needs several people's ids, and neither --protocol nor --validation-subjects."
         )
-    tested = {r.subject for r in dataset.recordings if r.label != UNLABELLED and len(r.samples) >= dataset.window}
+    tested = dataset.scorable_subjects
     people = [p for p in (split.test if data.test_subjects else dataset.subjects) if p in tested - {NOBODY}]
     rows: list[dict[str, Any]] = []
     for number, person in enumerate(people, 1):

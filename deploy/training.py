@@ -71,11 +71,9 @@ def _unlabelled_use(dataset: Dataset, split: Split, recipe: Recipe) -> str | Non
     count = sum(window_count(len(recording.samples), dataset) for recording in own)
     if recipe.semi and not count:
         return "Every training window has a label, so this recipe has no other ones to learn from."
-    return (
-        f"{count:,} windows have no label. --recipe ladder or pseudo-label learns from those too."
-        if count and not recipe.semi
-        else None
-    )
+    if count and not recipe.semi:
+        return f"{count:,} windows have no label. --recipe ladder or pseudo-label learns from those too."
+    return None
 
 
 def with_recipe_defaults(data: DataOptions, recipe: Recipe) -> DataOptions:

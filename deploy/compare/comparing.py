@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...compile.sources import from_file
-from ...core.console import note, quiet
+from ...core.console import note, quiet, warn
 from ...core.errors import InputError
 from ...core.files import check_writable, write_files
 from ...core.model_file import MODEL_FILE, load_model
@@ -62,9 +62,8 @@ def compare(
     with tempfile.TemporaryDirectory(prefix="gaitway-") as scratch:
         counts = count_cores(entrants, profiles, Path(scratch), limit)
         rows = [rater.row(entrant, board, counts[entrant, board.name]) for entrant in entrants for board in profiles]
-    for report in given:
-        if not any(report.file in row["measured_in"] for row in rows):
-            note(f"Warning: {report.file} is of another model, form of it or board, so it was not used.")
+    unused = [report.file for report in given if not any(report.file in row["measured_in"] for row in rows)]
+    warn([f"{file} is of another model, form of it or board, so it was not used." for file in unused])
     result = {
         "format": FORMAT,
         "budget": budget.model_dump(mode="json", exclude_defaults=True),

@@ -170,11 +170,9 @@ class Report:
         }
 
     def _checks(self, figures: dict[str, Any]) -> list[dict[str, Any]]:
-        rows, accuracy = (
-            limit_rows(self.compiled.choices.board, self.budget, figures, self.refusals),
-            figures["accuracy"],
-        )
+        rows = limit_rows(self.compiled.choices.board, self.budget, figures, self.refusals)
         if self.found:
+            accuracy = figures["accuracy"]
             against = "the integer reference" + ("" if self.test.expected is None else f" or from {self.test.origin}")
             rows.append(mismatch_row(accuracy["mismatched_windows"], accuracy["windows"], against))
         return rows

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compile.graph import Graph, Op
+from ...compile.graph import Graph, Op, Quant
 from ...compile.reference import trace_int8
 
 
@@ -57,8 +57,7 @@ def routing(graph: Graph, inputs: np.ndarray, labels: np.ndarray, classes: list[
     batches = [{layer: values[gate] for layer, gate in gates.items()} for values in trace_int8(graph, inputs)]
     rows = []
     for layer, gate in gates.items():
-        stored = np.concatenate([batch[layer] for batch in batches]).reshape(len(inputs), -1).astype(np.float64)
-        weights = (stored - gate.q.zero_point) * gate.q.scale
+        weights = _real_rows([batch[layer] for batch in batches], gate.q)
         means = [
             {"class": classes[c], "weights": weights[labels == c].mean(0).round(3).tolist()} for c in np.unique(labels)
         ]
@@ -78,8 +77,7 @@ def similarity(
     present = [label for label in np.unique(labels) if (labels == label).sum() > 1]
     if last.op is not Op.DENSE or len(present) < 2:
         return None
-    stored = np.concatenate([values[last.input] for values in trace_int8(graph, inputs)]).reshape(len(inputs), -1)
-    features = (stored.astype(np.float64) - last.input.q.zero_point) * last.input.q.scale
+    features = _real_rows([values[last.input] for values in trace_int8(graph, inputs)], last.input.q)
     if centre:
         features = (features - centre[0]) / centre[1]
     cosines = class_cosines(features, [labels == label for label in present])
@@ -92,3 +90,9 @@ def class_cosines(features: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
     sums, counts = np.array([units[own].sum(0) for own in groups]), np.sum(groups, axis=1)
     selves = np.diag([np.square(units[own]).sum() for own in groups])
     return (sums @ sums.T - selves) / (np.outer(counts, counts) - np.diag(counts))
+
+
+def _real_rows(batches: list[np.ndarray], quant: Quant) -> np.ndarray:
+    """A tensor's int8 values as real numbers, with a row for each window."""
+    stored = np.concatenate(batches).astype(np.float64)
+    return (stored.reshape(len(stored), -1) - quant.zero_point) * quant.scale

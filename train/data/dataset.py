@@ -43,6 +43,11 @@ class Dataset:
         """Everyone, with numbers in numerical order."""
         return sorted({recording.subject for recording in self.recordings}, key=natural)
 
+    @property
+    def scorable_subjects(self) -> set[str]:
+        """Those with a labelled window."""
+        return {r.subject for r in self.recordings if r.label != UNLABELLED and len(r.samples) >= self.window}
+
 
 @dataclass(frozen=True)
 class Windows:

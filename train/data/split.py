@@ -48,7 +48,7 @@ def split_people(dataset: Dataset, test: Sequence[str] = (), validation: Sequenc
 def folds(dataset: Dataset, split: Split, count: int) -> list[Split]:
     """Splits in which everyone but the test people validates once. Fewer than `count`, if there are too few people."""
     rest = [person for person in dataset.subjects if person in split.train + split.validation]
-    labelled = {r.subject for r in dataset.recordings if r.label != UNLABELLED and len(r.samples) >= dataset.window}
-    people = [person for person in rest if person in labelled]
+    scorable = dataset.scorable_subjects
+    people = [person for person in rest if person in scorable]
     parts = [tuple(people[fold::count]) for fold in range(min(count, len(people)))] if len(people) > 1 else []
     return [replace(split, train=tuple(p for p in rest if p not in part), validation=part) for part in parts]
