@@ -1,7 +1,7 @@
 # make deploy BOARD=mps2-an386 [DATA=...] [SOURCE=...] [RECIPE=...] [OUT=...] [PORT=...] [ARGS="..."]
 BOARD ?= mps2-an386
 BIN := .venv/bin
-PACKAGES := compile core deploy firmware_bridge profiles train
+PACKAGES := cli compile core deploy firmware_bridge ingest profiles train webapp
 PINS := pyproject.toml constraints.txt scripts/environment.sh
 
 # --flag='value' for a variable that is set. The shell sees the value as text.
@@ -40,12 +40,14 @@ lint: lint-python lint-app
 lint-app: setup
 	npm run --silent lint
 
-# mypy finds the package through a link named after it.
+# mypy and import-linter find the package through links that are laid out as it is installed.
 lint-python: .venv/ready-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@mkdir -p .venv/typing/gaitway && ln -sf $(PACKAGES:%=../../../%) .venv/typing/gaitway/
-	cd .venv/typing && ../bin/mypy --config-file ../../pyproject.toml $(PACKAGES:%=-p gaitway.%)
+	@rm -rf .venv/typing/gaitway && mkdir -p .venv/typing/gaitway
+	@ln -s $(addprefix ../../../,$(wildcard api/*.py) $(PACKAGES)) .venv/typing/gaitway/
+	cd .venv/typing && ../bin/lint-imports ../../pyproject.toml --no-cache --no-logo
+	cd .venv/typing && ../bin/mypy --config-file ../../pyproject.toml -p gaitway
 
 # make benchmark [MLPERF=the folder of MLPerf Tiny's models]
 benchmark: .venv/ready

@@ -27,13 +27,13 @@ from gaitway.deploy.events.tuning import tune_detector
 from gaitway.firmware_bridge.build import build_firmware, detector_file, detector_footprint, model_footprint
 from gaitway.firmware_bridge.device import Device
 from gaitway.firmware_bridge.launch import launch
+from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.ingest.dataset import Dataset
+from gaitway.ingest.event_windows import event_streams
+from gaitway.ingest.sets.hapt import TRANSITIONS
+from gaitway.ingest.splits.split import Split, folds, split_people
 from gaitway.profiles.board import load_board
-from gaitway.train.data.catalog import DataOptions, load_data
-from gaitway.train.data.dataset import Dataset
-from gaitway.train.data.events import event_streams
-from gaitway.train.data.sets.hapt import TRANSITIONS
-from gaitway.train.data.split import Split, folds, split_people
-from gaitway.train.events import suit_events
+from gaitway.train.event_settings import suit_events
 from gaitway.train.fit import fit
 from gaitway.train.recipe import Recipe, load_recipe
 

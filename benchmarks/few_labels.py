@@ -20,11 +20,11 @@ from tables import print_markdown
 from gaitway.core.files import digest, write_files
 from gaitway.deploy.plots import figure
 from gaitway.deploy.report.scores import headline
+from gaitway.ingest.catalog import DataOptions, data_digest, load_data
+from gaitway.ingest.dataset import Dataset, cut_windows
+from gaitway.ingest.splits.split import Split, folds
+from gaitway.ingest.training_labels import labelled_alone, training_windows
 from gaitway.train.classical import fit_classical
-from gaitway.train.data.catalog import DataOptions, data_digest, load_data
-from gaitway.train.data.dataset import Dataset, cut_windows
-from gaitway.train.data.labels import labelled_alone, training_windows
-from gaitway.train.data.split import Split, folds
 from gaitway.train.fit import describe_signal, fit
 from gaitway.train.recipe import Recipe, load_recipe
 

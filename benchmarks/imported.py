@@ -14,8 +14,8 @@ from tables import print_markdown
 from gaitway.deploy.stages.bench import bench_run
 from gaitway.deploy.stages.options import BenchOptions
 from gaitway.firmware_bridge.connect import DeviceOptions
-from gaitway.train.data.catalog import DataOptions, load_data
-from gaitway.train.data.dataset import cut_windows
+from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.ingest.dataset import cut_windows
 
 NETWORKS = ("DeepConvLSTM", "TCN", "TinyHAR", "Transformer")
 SUFFIXES = {"torch": ".onnx", "Keras": ".keras"}

@@ -18,11 +18,11 @@ from scipy.interpolate import CubicSpline
 from gaitway.compile.detector.twin import detect
 from gaitway.core.units import conversion
 from gaitway.deploy.export import export
-from gaitway.deploy.export.web.bundle import APP
 from gaitway.deploy.recordings.recogniser import Recogniser
-from gaitway.train.data.catalog import DataOptions, read_data
-from gaitway.train.data.logs.log import Log
-from gaitway.train.data.logs.resample import stretches
+from gaitway.ingest.catalog import DataOptions, read_data
+from gaitway.ingest.logs.recording.log import Log
+from gaitway.ingest.logs.recording.resample import stretches
+from gaitway.webapp.bundle import APP
 
 PHONE_HZ, JITTER = 60.0, 0.25  # of a step, either way
 LIVE = """

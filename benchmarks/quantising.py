@@ -26,8 +26,8 @@ from gaitway.deploy.stages.bench import bench_run
 from gaitway.deploy.stages.compile import compile_run
 from gaitway.deploy.stages.options import BenchOptions, CompileOptions
 from gaitway.firmware_bridge.connect import DeviceOptions
-from gaitway.train.data.catalog import DataOptions, load_data
-from gaitway.train.data.dataset import cut_windows
+from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.ingest.dataset import cut_windows
 
 STEPS, CALIBRATION = 600, 600
 MILLI_G = np.array([1000, 1000, 1000, 1, 1, 1], np.float32)

@@ -16,7 +16,7 @@ from gaitway.deploy.stages.compile import compile_run
 from gaitway.deploy.stages.options import BenchOptions, CompileOptions, TrainOptions
 from gaitway.deploy.stages.train import train_run
 from gaitway.firmware_bridge.connect import DeviceOptions
-from gaitway.train.data.catalog import DataOptions
+from gaitway.ingest.catalog import DataOptions
 
 COMPACT = ("default", "tiny", "large", "streaming", "cnn", "condconv", "lego", "local", "lego-local")
 # Each with its recipe, its changes, and the paper's accuracy.

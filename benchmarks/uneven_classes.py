@@ -14,9 +14,9 @@ from tables import print_markdown
 
 from gaitway.core.files import digest, write_files
 from gaitway.deploy.report.scores import headline
-from gaitway.train.data.catalog import DataOptions, data_digest, load_data
-from gaitway.train.data.dataset import Dataset, cut_windows
-from gaitway.train.data.split import Split, folds
+from gaitway.ingest.catalog import DataOptions, data_digest, load_data
+from gaitway.ingest.dataset import Dataset, cut_windows
+from gaitway.ingest.splits.split import Split, folds
 from gaitway.train.fit import fit
 from gaitway.train.orientation import choose_orientation, oriented
 from gaitway.train.recipe import Recipe, load_recipe

@@ -17,8 +17,8 @@ from tables import print_markdown
 from gaitway.compile.c.signal import quantize_samples
 from gaitway.compile.reference import run_int8
 from gaitway.deploy.folder.run_folder import RunFolder
-from gaitway.train.data.catalog import DataOptions
-from gaitway.train.data.names import sensor_triples
+from gaitway.ingest.catalog import DataOptions
+from gaitway.ingest.names import sensor_triples
 
 DISTURBED = ("tilted", "turned", "upside_down", "gain", "rate")
 

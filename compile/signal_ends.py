@@ -9,14 +9,14 @@ import numpy as np
 from .graph import Graph, Node, Op, Shape, Tensor, constant, make_quant
 from .verify import verify
 
-Layout = Literal["auto", "time-first", "channels-first"]
+AxisOrder = Literal["auto", "time-first", "channels-first"]
 
 
 def long_axes(shape: Shape) -> list[int]:
     return [length for length in shape if length > 1]
 
 
-def sample_places(graph: Graph, order: tuple[int, ...], channels: int, layout: Layout) -> np.ndarray | None:
+def sample_places(graph: Graph, order: tuple[int, ...], channels: int, layout: AxisOrder) -> np.ndarray | None:
     """For each value of the graph's input, its place in a window of (time, channel). None if it takes no such window.
 
     `layout` is that of the model's file, and `order` is as ReadModel's. Left to itself, this looks for the channels in

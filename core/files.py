@@ -3,25 +3,19 @@
 import codecs
 import errno
 import hashlib
-import io
 import json
 import os
 import shutil
 import signal
 import tempfile
 import threading
-import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from .errors import InputError, first_line
+from .errors import InputError
 
 MIB = 1 << 20
-MAX_ARRAYS_BYTES = 2048 * MIB
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -44,32 +38,6 @@ def decode(data: bytes) -> str:
         except UnicodeDecodeError:
             text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    """The arrays of an .npz file. Pickles are refused."""
-    data = read_bytes(path, MAX_ARRAYS_BYTES)
-    try:
-        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_ARRAYS_BYTES:
-            raise InputError(f"{path} unpacks to over {MAX_ARRAYS_BYTES // MIB} MiB. Save fewer windows.")
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            return {name: np.asarray(archive[name]) for name in archive.files}
-    except InputError:
-        raise
-    except Exception as error:  # zipfile, zlib and numpy each have their own ways to reject damage
-        raise InputError(
-            f"{path} is not a readable .npz file ({first_line(error)}). Save plain arrays with numpy.savez."
-        ) from error
-
-
-def pack_arrays(arrays: Mapping[str, Any]) -> bytes:
-    """The bytes of an .npz file; the same arrays always give the same bytes."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, array in arrays.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-    return buffer.getvalue()
 
 
 def digest(*parts: object) -> str:

@@ -111,10 +111,10 @@ class Fccl(Settings):
 Layer = Annotated[
     Gravity | Conv | BatchNorm | Relu | Pool | Mean | Flatten | Dense | Lstm | Last | Fccl, Field(discriminator="kind")
 ]
-Layout = Literal["channels", "image"]
+InputForm = Literal["channels", "image"]
 
 
-def input_shape(layout: Layout, window: int, channels: int) -> Shape:
+def input_shape(layout: InputForm, window: int, channels: int) -> Shape:
     """Sensor axes are either the channels, or the columns of a one-channel image."""
     return (window, 1, channels) if layout == "channels" else (window, channels, 1)
 

@@ -12,7 +12,7 @@ from pydantic import Field
 from .detection import Detection
 from .errors import InputError, first_line
 from .files import MIB, read_bytes
-from .layers import Conv, Fccl, Gravity, Layer, Layout, input_shape, output_shape, weight_shapes
+from .layers import Conv, Fccl, Gravity, InputForm, Layer, input_shape, output_shape, weight_shapes
 from .settings import Settings, validate
 from .signal import Signal
 
@@ -24,7 +24,7 @@ MAX_MODEL_BYTES = 256 * MIB
 class _Header(Settings):
     format: int
     signal: Signal
-    layout: Layout
+    layout: InputForm
     layers: tuple[Layer, ...] = Field(min_length=1, max_length=1000)
     training: dict[str, Any]
     detection: Detection | None = None
@@ -33,7 +33,7 @@ class _Header(Settings):
 @dataclass(frozen=True)
 class SavedModel:
     signal: Signal
-    layout: Layout
+    layout: InputForm
     layers: tuple[Layer, ...]
     weights: dict[str, np.ndarray]  # named "<layer index>.<array>"
     calibration: np.ndarray  # window, time, channel; in sensor units, never of test people

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from ..core.console import printable
 from ..core.errors import InputError
 from ..core.signal import Channel
-from ..train.data.dataset import UNLABELLED, Dataset
-from ..train.data.names import sensor_triples
-from ..train.data.streams import streams_of
+from ..ingest.dataset import UNLABELLED, Dataset
+from ..ingest.names import sensor_triples
+from ..ingest.streams import streams_of
 from .folder.loose import write_loose
 
 FORMATS = ("svg", "png", "pdf")

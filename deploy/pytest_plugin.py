@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from .device.live_model import LiveModel
+    from .stages.live_model import LiveModel
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -25,7 +25,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def gaitway_device(pytestconfig: pytest.Config) -> Iterator["LiveModel"]:
     """The model, flashed once for the session. A missing device is an error, never a skip."""
     from ..firmware_bridge.connect import DeviceOptions
-    from .device.live_model import live_model
+    from .stages.live_model import live_model
 
     if not (folder := pytestconfig.getoption("gaitway_run")):
         pytest.fail("The gaitway_device fixture needs --gaitway-run DIR.", pytrace=False)

@@ -23,7 +23,7 @@ from gaitway.compile.reference import run_int8
 from gaitway.compile.sources import from_saved, with_detector, with_learner
 from gaitway.core.files import write_files
 from gaitway.deploy.events.tuning import tune_detector
-from gaitway.train.data.split import split_people
+from gaitway.ingest.splits.split import split_people
 
 ARDUINO = ["-hardware", "/usr/share/arduino/hardware", "-hardware", "/usr/share/arduino-builder", "-tools", "/usr/bin"]
 DETECT = """

@@ -27,8 +27,8 @@ from gaitway.core.signal import Channel, Signal
 from gaitway.deploy.device.measurement import measure
 from gaitway.deploy.search.space import Shape, parameters_of
 from gaitway.firmware_bridge.build import model_footprint
+from gaitway.ingest.dataset import cut_windows
 from gaitway.profiles.board import load_board
-from gaitway.train.data.dataset import cut_windows
 from gaitway.train.recipe import Recipe, load_recipe
 from gaitway.train.rounding import levelled
 from gaitway.train.untrained import untrained_model

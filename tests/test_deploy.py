@@ -14,9 +14,10 @@ import pytest
 from support.commands import GAITWAY, ROOT, TINY_FLAGS, gaitway, report_of, snapshot
 from support.models import quick_fit, waves
 
-from gaitway.core.files import pack_arrays, write_files
+from gaitway.core.arrays import pack_arrays
+from gaitway.core.files import write_files
+from gaitway.ingest.dataset import cut_windows
 from gaitway.profiles.board import board_names, load_board
-from gaitway.train.data.dataset import cut_windows
 
 FAST = ("--link", "semihosting", "--limit", "14")
 
@@ -79,7 +80,7 @@ def test_a_budget_missed_by_one_byte(run):
 
 def test_a_model_that_cannot_fit_is_never_started(run, tmp_path, monkeypatch):
     (tmp_path / "small.toml").write_text('extends = "microbit"\nflash_bytes = "2K"\n')
-    monkeypatch.setattr("gaitway.deploy.device.trial.connect", None)
+    monkeypatch.setattr("gaitway.deploy.stages.trial.connect", None)
     outcome = gaitway("bench", run, "--board", tmp_path / "small.toml")
     assert (outcome.status, "over small's flash of 2,048 bytes" in outcome.out) == (1, True)
     assert report_of(run)["accuracy"]["device"]["accuracy"] is None

@@ -19,14 +19,14 @@ from gaitway.compile.detector.source import streaming_hop
 from gaitway.compile.detector.trigger import Trigger
 from gaitway.compile.detector.twin import UNKNOWN, Decisions, Detector, detect, probabilities
 from gaitway.compile.graph import Node, Op, Tensor
+from gaitway.compile.ops.elementwise import PROBABILITY
 from gaitway.compile.sources import from_saved
-from gaitway.compile.verify import PROBABILITY
 from gaitway.core.detection import Detection
 from gaitway.core.files import write_files
 from gaitway.deploy.events.tuning import tune_detector
 from gaitway.firmware_bridge.elf import footprint
+from gaitway.ingest.splits.split import split_people
 from gaitway.profiles.board import load_core
-from gaitway.train.data.split import split_people
 
 STRICT = ["-Wall", "-Wextra", "-Werror"]
 SANITISED = ["cc", "-std=c99", "-pedantic", *STRICT, "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]

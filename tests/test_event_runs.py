@@ -15,7 +15,7 @@ from support.gestures import EVENTS, QUICK, csv_text, gestures, motion, rest, wr
 from support.relay import noisy, printing_board, relay
 
 from gaitway.core.files import write_files
-from gaitway.deploy.device import trial
+from gaitway.deploy.stages import trial
 from gaitway.deploy.stages.compile import compile_run
 from gaitway.firmware_bridge.build import build_firmware
 from gaitway.firmware_bridge.launch import launch

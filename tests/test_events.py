@@ -21,9 +21,9 @@ from gaitway.deploy.events.scoring import (
 )
 from gaitway.deploy.events.thresholds import choose_thresholds
 from gaitway.deploy.events.tuning import tune_detector
-from gaitway.train.data.dataset import UNLABELLED, Range, Stream
-from gaitway.train.data.events import clean_windows, event_streams, stream_windows
-from gaitway.train.events import Given, event_windows, suit_events, window_chances
+from gaitway.ingest.dataset import UNLABELLED, Range, Stream
+from gaitway.ingest.event_windows import clean_windows, event_streams, stream_windows
+from gaitway.train.event_settings import Given, event_windows, suit_events, window_chances
 from gaitway.train.fit import fit
 from gaitway.train.recipe import RECIPES, load_recipe, sets_input_limit
 

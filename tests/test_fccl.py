@@ -14,7 +14,7 @@ from gaitway.compile.readers.saved import read_saved
 from gaitway.core.errors import InputError
 from gaitway.core.model_file import load_model
 from gaitway.deploy.report.scores import class_cosines
-from gaitway.train.data.dataset import cut_windows
+from gaitway.ingest.dataset import cut_windows
 from gaitway.train.fccl import Fccl, decay, hybrid_loss, margin, memberships, softmax_weight
 from gaitway.train.recipe import FuzzySets, load_recipe
 

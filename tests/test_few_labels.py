@@ -13,11 +13,11 @@ from support.models import quick_fit, waves
 from gaitway.core import layers as spec
 from gaitway.core.errors import InputError
 from gaitway.core.model_file import load_model
+from gaitway.ingest import training_labels as hiding
+from gaitway.ingest.dataset import UNLABELLED, cut_windows
+from gaitway.ingest.splits.split import folds, split_people
 from gaitway.train.architecture import Placed
 from gaitway.train.classical import fit_classical, statistical_features
-from gaitway.train.data import labels as hiding
-from gaitway.train.data.dataset import UNLABELLED, cut_windows
-from gaitway.train.data.split import folds, split_people
 from gaitway.train.denoising import Combinator, Denoiser, Mirror
 from gaitway.train.even_views import ROUND, chances, even_views
 from gaitway.train.fit import describe_signal

@@ -37,8 +37,8 @@ from gaitway.firmware_bridge.build import build_firmware
 from gaitway.firmware_bridge.device import Device
 from gaitway.firmware_bridge.elf import footprint
 from gaitway.firmware_bridge.launch import launch
+from gaitway.ingest.dataset import cut_windows
 from gaitway.profiles.board import load_core
-from gaitway.train.data.dataset import cut_windows
 
 FOREIGN, DAMAGED, BAD_LABEL = -2, -3, -4
 

@@ -21,9 +21,9 @@ from gaitway.compile.readers.saved import read_saved
 from gaitway.compile.reference import run_int8
 from gaitway.compile.sources import from_saved, layer_params
 from gaitway.core.layers import weight_shapes
+from gaitway.ingest.dataset import cut_windows
 from gaitway.train.architecture import plan_blocks
 from gaitway.train.costs import count_operations, training_memory
-from gaitway.train.data.dataset import cut_windows
 from gaitway.train.local_loss import LocalHead, similarity
 from gaitway.train.methods import phases
 from gaitway.train.network import Network

@@ -31,11 +31,11 @@ from gaitway.core.model_file import load_model
 from gaitway.core.signal import Channel
 from gaitway.deploy.events.scoring import Rule, run_streams, score_events
 from gaitway.deploy.events.tuning import tune_detector
+from gaitway.ingest.dataset import cut_windows
+from gaitway.ingest.event_windows import event_streams
+from gaitway.ingest.splits.split import split_people
 from gaitway.train.architecture import Placed
-from gaitway.train.data.dataset import cut_windows
-from gaitway.train.data.events import event_streams
-from gaitway.train.data.split import split_people
-from gaitway.train.events import suit_events
+from gaitway.train.event_settings import suit_events
 from gaitway.train.fit import fit
 from gaitway.train.housings import find_housings
 from gaitway.train.modules import build_module

@@ -8,11 +8,12 @@ import pytest
 from support.commands import TINY_FLAGS, gaitway, report_of
 from support.relay import printing_board
 
+from gaitway.core.arrays import pack_arrays
 from gaitway.core.errors import InputError
-from gaitway.core.files import pack_arrays, write_files
+from gaitway.core.files import write_files
 from gaitway.core.units import GRAVITY
-from gaitway.train.data.catalog import DataOptions, load_data, read_data
-from gaitway.train.data.dataset import cut_windows
+from gaitway.ingest.catalog import DataOptions, load_data, read_data
+from gaitway.ingest.dataset import cut_windows
 
 CLASSES = {"=slow": 1, 'a "fast", one': 4}
 FLAGS = [*TINY_FLAGS, "--set", "batch_size=16", "--set", "epochs=6"]

@@ -18,7 +18,7 @@ from gaitway.compile.graph import Activation, Op
 from gaitway.compile.quantize import quantize_graph
 from gaitway.compile.signal_ends import sample_places
 from gaitway.compile.writers.tflite import write_tflite
-from gaitway.train.data.events import clean_windows
+from gaitway.ingest.event_windows import clean_windows
 
 WINDOWS, LABELS = waves(240)
 NAMES, ORDER = np.array(["slow", "brisk", "fast"]), np.array([2, 0, 1])  # the model's output for each

@@ -10,9 +10,10 @@ from support.browser import printed_pages, rendered
 from support.commands import gaitway, report_of
 from support.models import quick_fit, waves
 
-from gaitway.core.files import pack_arrays, write_files
-from gaitway.deploy.cli.app import COMMANDS, app
-from gaitway.train.data.dataset import cut_windows
+from gaitway.cli.app import COMMANDS, app
+from gaitway.core.arrays import pack_arrays
+from gaitway.core.files import write_files
+from gaitway.ingest.dataset import cut_windows
 
 MARKUP = "<img src=x><b>&amp;"
 
@@ -67,8 +68,6 @@ def test_help_explains_every_option(name):
 
 
 def test_help_loads_no_large_library():
-    script = (
-        "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from gaitway.deploy.cli import main; main()"
-    )
+    script = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from gaitway.cli import main; main()"
     loaded = subprocess.check_output([sys.executable, "-c", script, "fit", "--help"], text=True).split()
     assert "typer" in loaded and not {"numpy", "torch", "optuna", "jinja2"} & set(loaded)

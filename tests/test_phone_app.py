@@ -21,14 +21,14 @@ from gaitway.core.files import write_files
 from gaitway.core.signal import Channel
 from gaitway.core.units import GRAVITY
 from gaitway.deploy.export import export
-from gaitway.deploy.recordings.conform import as_model_takes_it
 from gaitway.deploy.recordings.recogniser import Recogniser
 from gaitway.deploy.stages.compile import compile_run
 from gaitway.deploy.stages.options import CompileOptions
-from gaitway.train.data.catalog import DataOptions, load_data, read_recordings
-from gaitway.train.data.logs.clock import sensor_period
-from gaitway.train.data.logs.log import read_log
-from gaitway.train.data.logs.resample import stretches
+from gaitway.ingest.catalog import DataOptions, load_data, read_recordings
+from gaitway.ingest.conform import as_model_takes_it
+from gaitway.ingest.logs.parse.timestamps import sensor_period
+from gaitway.ingest.logs.recording.log import read_log
+from gaitway.ingest.logs.recording.resample import stretches
 
 MARKUP = '=<img src=x> "ü", 歩く'
 CLASSES = ("slow", MARKUP, "fast")

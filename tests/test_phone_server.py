@@ -20,10 +20,10 @@ from support.phone_app import gaitway_phone
 from gaitway.compile.reference import run_int8
 from gaitway.core.files import write_files
 from gaitway.core.signal import Channel
-from gaitway.deploy.export.web.description import phone_channels
 from gaitway.deploy.folder.run_folder import RunFolder
 from gaitway.deploy.phone.takes import MAX_TAKE_BYTES
 from gaitway.deploy.phone.watching import WatchedModel
+from gaitway.webapp.description import phone_channels
 
 TAKE = b'time (s),ax (m/s^2),subject,label\n0.0000,9.8,"Ann","walk"\n'
 NAME = "take_20300304-102001_Ann_walk_0a1b2c3d.csv"

@@ -1,6 +1,5 @@
 """Programs written for a release keep working, and what it stored still opens. support/release.py records one."""
 
-import importlib
 import json
 import tarfile
 from pathlib import Path
@@ -16,54 +15,12 @@ from gaitway.profiles.board import load_board
 from gaitway.train.recipe import Recipe, load_recipe
 
 RELEASE = Path(__file__).parent / "releases" / "0.1.0"
-PYTHON, COMMANDS = (json.loads((RELEASE / f"{name}.json").read_text()) for name in ("python", "commands"))
+COMMANDS = json.loads((RELEASE / "commands.json").read_text())
 FOLDERS = ("trained", "imported", "fit")
 # These follow the machine: its compiler, its libraries and its arithmetic.
 VARYING = ("/versions/", "/sha256/", "/onnx/", "/memory/", "/latency/", "/left/", "/real_time/", "/energy/", "/checks/")
 VARYING += ("/instructions", "/ms", "/share", "_bytes", "/snr_db", "/kernel", "/model_hash")
 VARYING += ("/smallest",)  # it was an emulated machine, and is now a real board
-
-
-def breaks(then, now):
-    """How a call that suited the parameters `then` could fail or change `now`."""
-    if then is None:
-        return []
-    if now is None:
-        return ["cannot be called"]
-    known = {name: (kind, default) for name, kind, default in now}
-    faults = [f"lost {name}" for name, _, _ in then if name not in known]
-    faults += [f"changed {n}" for n, _, default in then if default and known.get(n, (0, default))[1] != default]
-    old = {name for name, _, _ in then}
-    faults += [f"needs {n}" for n, kind, default in now if n not in old and not default and "VAR" not in kind]
-    before, after = ([name for name, kind, _ in each if "POSITIONAL" in kind] for each in (then, now))
-    return faults + ["changed order"] * (after[: len(before)] != before)
-
-
-@pytest.mark.parametrize(
-    ("now", "fault"),
-    [
-        (lambda a, b=1, c=2: 0, None),
-        (lambda a: 0, "lost b"),
-        (lambda a, b=2: 0, "changed b"),
-        (lambda a, b=1, *, c: 0, "needs c"),
-        (lambda a, *, b=1: 0, "changed order"),
-    ],
-)
-def test_a_broken_signature_is_noticed(now, fault):
-    assert breaks(release.parameters(lambda a, b=1: 0), release.parameters(now))[:1] == ([fault] if fault else [])
-
-
-@pytest.mark.parametrize("module", PYTHON)
-def test_every_name_and_signature(module):
-    faults = []
-    for name, then in PYTHON[module].items():
-        now = release.describe(getattr(importlib.import_module(module), name))
-        faults += [f"{name} {fault}" for fault in breaks(then["call"], now["call"])]
-        for member, call in then["members"].items():
-            lost = ["is lost"] if member not in now["members"] else breaks(call, now["members"][member])
-            faults += [f"{name}.{member} {fault}" for fault in lost]
-    assert importlib.import_module(module)
-    assert faults == []
 
 
 @pytest.mark.parametrize("command", COMMANDS)

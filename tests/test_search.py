@@ -17,8 +17,8 @@ from support.postgres import PASSWORD, postgres
 
 from gaitway.deploy.search import fitting, study, trials
 from gaitway.deploy.search.space import Shape, parameters_of, smallest
+from gaitway.ingest.dataset import cut_windows
 from gaitway.train.architecture import plan_blocks
-from gaitway.train.data.dataset import cut_windows
 from gaitway.train.recipe import load_recipe
 
 ROOMY = "--max-flash", "64K", "--max-ram", "8K"  # no network needs narrowing, which takes many builds
@@ -100,7 +100,7 @@ def test_only_size_and_speed_pass_the_turn_to_the_next_best(command, tmp_path, u
     with (
         mock.patch.object(fitting, "deploy_into", return_value=failed) as deploy,
         mock.patch.object(fitting, "keep_measured_in"),
-        mock.patch("gaitway.deploy.cli.choosing.finish"),
+        mock.patch("gaitway.cli.choosing.finish"),
     ):
         gaitway(*command, "--trials", "2", "--trial-epochs", "1", *ROOMY, "--out", tmp_path)
     assert deploy.call_count == deployed

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from gaitway.core.arrays import pack_arrays
 from gaitway.core.errors import InputError
-from gaitway.core.files import pack_arrays, write_files
-from gaitway.train.data.catalog import DataOptions, load_data, read_data
-from gaitway.train.data.dataset import Range
+from gaitway.core.files import write_files
+from gaitway.ingest.catalog import DataOptions, load_data, read_data
+from gaitway.ingest.dataset import Range
 
 
 @pytest.fixture

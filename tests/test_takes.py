@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from gaitway.core.files import write_files
-from gaitway.train.data.catalog import DataOptions, load_data, read_data
-from gaitway.train.data.logs import text as text_module
+from gaitway.ingest.catalog import DataOptions, load_data, read_data
+from gaitway.ingest.logs.parse import text as text_module
 
 HEADER = "aX,aY,aZ\n"
 

@@ -23,8 +23,8 @@ from gaitway.deploy.stages.compile import compile_run
 from gaitway.deploy.stages.options import CompileOptions
 from gaitway.firmware_bridge.build import build_firmware
 from gaitway.firmware_bridge.launch import launch
+from gaitway.ingest.dataset import cut_windows
 from gaitway.profiles.board import load_board
-from gaitway.train.data.dataset import cut_windows
 
 HOST = ("--board", "host")
 NEW = '=hop "*/ <b>'

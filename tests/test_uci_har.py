@@ -7,10 +7,9 @@ import pytest
 from support.commands import gaitway
 
 from gaitway.core.errors import GaitwayError
-from gaitway.train.data import download
-from gaitway.train.data.catalog import DataOptions, load_data
-from gaitway.train.data.dataset import cut_windows
-from gaitway.train.data.sets import uci_har
+from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.ingest.dataset import cut_windows
+from gaitway.ingest.sets import download, uci_har
 
 
 @pytest.fixture

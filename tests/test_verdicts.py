@@ -16,10 +16,10 @@ from support.models import save_windows, waves
 
 from gaitway.compile import sources
 from gaitway.compile.reference import run_int8
-from gaitway.deploy.device import trial
 from gaitway.deploy.recordings.recogniser import Recogniser
 from gaitway.deploy.report.schema import Report, read_report
 from gaitway.deploy.search import fitting
+from gaitway.deploy.stages import trial
 
 FAST = ("--link", "semihosting")
 FIRST, SECOND = ROOT / "tests/models/residual_gap.tflite", ROOT / "tests/models/separable_flatten.tflite"
@@ -138,7 +138,7 @@ def test_no_interruption_leaves_a_pass_beside_another_model(trouble, moments):
 
 def test_kill_9_once_the_model_is_saved():
     script = (
-        "import os, pathlib, sys; from gaitway.deploy.cli import main; move = pathlib.Path.replace\n"
+        "import os, pathlib, sys; from gaitway.cli import main; move = pathlib.Path.replace\n"
         "def replace(path, to): move(path, to); to.name == 'model.safetensors' and os.kill(os.getpid(), 9)\n"
         "pathlib.Path.replace = replace; main()"
     )

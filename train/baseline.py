@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..core.signal import Channel
-from .data.dataset import Windows
-from .data.names import sensor_triples
+from ..ingest.dataset import Windows
+from ..ingest.names import sensor_triples
 from .disturbances import disturbed_scores, score, worst_person
 from .trees import fit_trees, spectral_features, thinned
 

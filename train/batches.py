@@ -11,9 +11,9 @@ from torch import Tensor
 
 from ..core.layers import Housing
 from ..core.signal import Signal
-from .data.dataset import Windows
-from .data.names import sensor_triples
-from .events import window_chances
+from ..ingest.dataset import Windows
+from ..ingest.names import sensor_triples
+from .event_settings import window_chances
 from .housings import random_turns
 from .recipe import Augment
 

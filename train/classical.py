@@ -8,8 +8,8 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.semi_supervised import SelfTrainingClassifier
 
 from ..core.signal import Signal
+from ..ingest.dataset import UNLABELLED, Windows
 from .batches import Batches
-from .data.dataset import UNLABELLED, Windows
 from .recipe import Augment
 
 COPIES = 10  # of each labelled window, varied as for a network

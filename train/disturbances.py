@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.signal import Channel
-from .data.names import sensor_triples
+from ..ingest.names import sensor_triples
 
 MAX_WINDOWS = 3000
 X, Y, Z = range(3)

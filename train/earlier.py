@@ -13,14 +13,14 @@ from ..core.model_file import SavedModel
 from ..core.settings import validate
 from ..core.signal import Signal
 from ..core.units import conversion, quantity
+from ..ingest.catalog import DataOptions, load_data
+from ..ingest.checks import gravity_unit, resting_size
+from ..ingest.dataset import UNLABELLED, Dataset, Windows
+from ..ingest.event_classes import NO_EVENTS
+from ..ingest.logs.recording.matching import find_channel
+from ..ingest.names import sensor_kind, sensor_triples, value_key
+from ..ingest.splits.split import Split, split_people
 from .architecture import plan_blocks
-from .data.catalog import DataOptions, load_data
-from .data.checks import gravity_unit, resting_size
-from .data.dataset import UNLABELLED, Dataset, Windows
-from .data.event_classes import NO_EVENTS
-from .data.logs.matching import find_channel
-from .data.names import sensor_kind, sensor_triples, value_key
-from .data.split import Split, split_people
 from .housings import housings_of
 from .recipe import Orientation, Recipe, changed_recipe, load_recipe
 

@@ -14,15 +14,15 @@ from ..core.errors import InputError
 from ..core.layers import Housing
 from ..core.model_file import SavedModel
 from ..core.signal import Signal
+from ..ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows
+from ..ingest.event_windows import event_classes, recorded_streams
+from ..ingest.splits.split import Split
+from ..ingest.training_labels import class_by_class, labelled_alone, training_windows
 from .batches import Batches, EventBatches, as_on_device
 from .costs import count_operations, training_memory
-from .data.dataset import UNLABELLED, Dataset, Windows, cut_windows
-from .data.events import event_classes, recorded_streams
-from .data.labels import class_by_class, labelled_alone, training_windows
-from .data.split import Split
 from .distilling import distilling, trained_teachers
 from .earlier import Earlier
-from .events import check_event_training, clipped_shares, event_windows
+from .event_settings import check_event_training, clipped_shares, event_windows
 from .housings import turned_at_random
 from .loop import Trainer
 from .methods import phases

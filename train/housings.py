@@ -8,8 +8,8 @@ from ..core.layers import Housing
 from ..core.model_file import SavedModel
 from ..core.settings import validate
 from ..core.signal import Channel
-from .data.dataset import Windows
-from .data.names import SENSOR_WORD, sensor_axis, sensor_kind, sensor_triples
+from ..ingest.dataset import Windows
+from ..ingest.names import SENSOR_WORD, sensor_axis, sensor_kind, sensor_triples
 
 LOOKED_AT = 1000  # windows
 STEADY_SHARE = 0.4  # of an accelerometer's usual reading is gravity, at least. Without it, next to none is steady

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.layers import Gravity, Housing
-from .data.dataset import UNLABELLED, Dataset, Windows, cut_windows
-from .data.events import clean_windows
-from .data.labels import training_windows
-from .data.names import sensor_triples
-from .data.split import Split
+from ..ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows
+from ..ingest.event_windows import clean_windows
+from ..ingest.names import sensor_triples
+from ..ingest.splits.split import Split
+from ..ingest.training_labels import training_windows
 from .housings import find_housings
 from .recipe import Orientation, Recipe
 from .trees import group_folds, linear_scores, spectral_features, thinned

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..core.errors import InputError, suggest
-from ..core.layers import Bits, Layout, is_whole_byte
+from ..core.layers import Bits, InputForm, is_whole_byte
 from ..core.settings import Settings, find_toml, read_toml, tables, validate
 
 RECIPES = Path(__file__).parent / "recipes"
@@ -43,7 +43,7 @@ class Network(Settings):
     lstm: Annotated[tuple[Count, ...], Field(max_length=MAX_BLOCKS), BeforeValidator(_listed)] = ()
     head: Literal["mean", "flatten", "last"] = "mean"
     hidden: Annotated[tuple[Count, ...], Field(max_length=MAX_BLOCKS)] = ()
-    layout: Layout = "channels"
+    layout: InputForm = "channels"
     input_limit: Rate | None = None
     # A recipe that leaves these two alone is written out as it was before they existed.
     orientation: Orientation = Field(default="auto", exclude_if=lambda value: value == "auto")

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from ..core.errors import InputError
-from .data.dataset import NOBODY, UNLABELLED, Dataset, Range, Stream, Windows
+from ..ingest.dataset import NOBODY, UNLABELLED, Dataset, Range, Stream, Windows
 from .housings import find_housings
 from .orientation import blind_channels, turns_in_time
 from .trees import fit_trees, group_folds, spectral_features, thinned

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.arrays import pack_arrays, read_arrays
 from ...core.errors import InputError
-from ...core.files import pack_arrays, read_arrays
 from ...core.signal import Signal
 from ..c.signal import quantize_samples
 from ..graph import Graph

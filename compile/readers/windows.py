@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.arrays import MAX_ARRAYS_BYTES, read_arrays
 from ...core.errors import InputError, first_line
-from ...core.files import MAX_ARRAYS_BYTES, read_arrays, read_bytes
+from ...core.files import read_bytes
 from ..graph import End, Graph, Shape
 
 MAX_CALIBRATION = 1024  # windows; of more, an even spread is taken

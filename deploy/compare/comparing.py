@@ -10,6 +10,7 @@ from ...core.console import note, quiet, warn
 from ...core.errors import InputError
 from ...profiles.board import Board, board_names, load_board
 from ...profiles.budget import Budget
+from ...profiles.power import Battery
 from ..folder.choices import Choices
 from ..folder.run_folder import RunFolder
 from ..folder.stamps import to_json
@@ -19,7 +20,6 @@ from ..report.write import render
 from ..stages.compile import compile_with, folder_of
 from . import tables
 from .cores import Entrant, count_cores
-from .power import Battery
 from .rating import Rater, longest_lasting, smallest
 
 FORMAT = 1

@@ -15,11 +15,11 @@ from ...core.console import progress, quiet
 from ...core.errors import RigError
 from ...core.files import digest
 from ...profiles.board import Board, flash_of
-from ..device.emulated_core import count_on_core
-from ..device.trial import refusals
 from ..folder.choices import Choices
 from ..folder.run_folder import RunFolder
 from ..report.findings import Findings
+from ..stages.emulated_core import count_on_core
+from ..stages.trial import refusals
 
 STREAMED_WINDOWS = 3
 

@@ -11,8 +11,8 @@ from ...core.errors import RigError
 from ...core.files import file_digest
 from ...profiles.board import Board
 from ...profiles.budget import Budget, Check
+from ...profiles.power import Battery, battery_life, energy
 from ..device.detection import DetectorProof
-from ..device.emulated_core import on_board
 from ..device.windows import TestSet, load_test_set
 from ..events.scoring import run_streams
 from ..report.baseline import baseline_board, check_comparable
@@ -21,8 +21,8 @@ from ..report.events import recordings_entry
 from ..report.findings import Findings, failure_report
 from ..report.hardware import Measured, subject
 from ..report.schema import CheckRow, Events, Recordings, Report
+from ..stages.emulated_core import on_board
 from .cores import Count, Entrant
-from .power import Battery, battery_life, energy
 
 Row = dict[str, Any]
 _UNRATED: Row = {

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...train.data.names import natural
-from ...train.data.overlap import touches
+from ...ingest.names import natural
+from ...ingest.splits.overlap import touches
 
 EXAMPLES = 5  # windows of each class
 

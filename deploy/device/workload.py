@@ -12,7 +12,7 @@ from ...firmware_bridge.build import Firmware
 from ...firmware_bridge.cycles.cost import Cost
 from ...profiles.board import Board
 from ...profiles.timing import Flash
-from ..stages.compile import Compiled
+from ..folder.compiled import Compiled
 from .detection import DetectorProof
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from ...compile.detector.twin import NO_EVENT, UNKNOWN, Decisions, detect
 from ...compile.graph import Graph
 from ...core.errors import InputError
 from ...core.signal import Signal
-from ...train.data.dataset import Stream
+from ...ingest.dataset import Stream
 
 TOLERANCE_S = 3.0
 CONFIDENCE = 0.95

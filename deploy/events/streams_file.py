@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.arrays import pack_arrays, read_arrays
 from ...core.errors import InputError, first_line
-from ...core.files import digest, pack_arrays, read_arrays
+from ...core.files import digest
 from ...core.signal import Signal
-from ...train.data.dataset import Range, Stream
+from ...ingest.dataset import Range, Stream
 
 
 @dataclass(frozen=True)

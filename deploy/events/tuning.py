@@ -19,9 +19,9 @@ from ...core.errors import InputError
 from ...core.layers import Housing
 from ...core.model_file import SavedModel
 from ...core.signal import Signal
-from ...train.data.dataset import Dataset, Stream, cut_windows
-from ...train.data.events import EventStreams, event_streams
-from ...train.data.split import Split
+from ...ingest.dataset import Dataset, Stream, cut_windows
+from ...ingest.event_windows import EventStreams, event_streams
+from ...ingest.splits.split import Split
 from ...train.housings import housings_of, turned_at_random
 from .curve import CurvePoint, recall_curve, score_with
 from .scoring import TOLERANCE_S, Rule, Tally, run_streams

@@ -14,15 +14,15 @@ from ...core.console import note, warn
 from ...core.errors import InputError, suggest
 from ...core.signal import Channel
 from ...core.units import conversion
+from ...ingest.logs.recording.resample import SHORT_SECONDS, SHORT_STEPS
+from ...ingest.names import sensor_axis, sensor_kind
 from ...profiles.board import Board, load_board
-from ...train.data.logs.resample import SHORT_SECONDS, SHORT_STEPS
-from ...train.data.names import sensor_axis, sensor_kind
+from ...webapp.bundle import WASM_FILE, app_files
+from ...webapp.description import Description, describe, warnings
+from ...webapp.wasm import build_wasm
 from ..folder.choices import Choices
 from ..folder.run_folder import RunFolder
 from ..folder.stamps import StampedFolder
-from .web.bundle import WASM_FILE, app_files
-from .web.description import Description, describe, warnings
-from .web.wasm import build_wasm
 
 # The folder of the C files, then each further file with its template. {name} is the model's name.
 FORMATS = {

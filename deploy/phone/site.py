@@ -10,7 +10,7 @@ from aiohttp.typedefs import Handler
 from ...core.console import note
 from ...core.errors import InputError, first_line
 from ...core.files import MIB
-from ..export.web.bundle import WASM_FILE, app_files
+from ...webapp.bundle import WASM_FILE, app_files
 from .takes import MAX_TAKE_BYTES, NameTaken, TakesFolder
 from .watching import WatchedModel
 

@@ -9,8 +9,8 @@ from ...core.console import note, warn
 from ...core.errors import GaitwayError, InputError
 from ...core.files import digest
 from ...core.model_file import MODEL_FILE
+from ...webapp.description import warnings
 from ..export.formats import web_model
-from ..export.web.description import warnings
 from ..folder.run_folder import LESSON_FILE, RECORD_FILE, RunFolder
 from ..folder.stamps import STAMPS
 

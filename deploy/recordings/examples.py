@@ -10,13 +10,13 @@ from ...core.console import note, warn
 from ...core.detection import NO_EVENT
 from ...core.errors import InputError, suggest
 from ...core.signal import Signal
-from ...train.data.catalog import SETS, DataOptions, logs_as_data, read_data, read_recordings
-from ...train.data.dataset import Dataset, Windows, cut_windows
-from ...train.data.event_classes import with_events
-from ...train.data.events import clean_windows, event_classes
-from ...train.data.logs.log import Log
-from ...train.data.names import name_key, unnamed_channels, value_key
-from .conform import as_model_takes_it
+from ...ingest.catalog import SETS, DataOptions, logs_as_data, read_data, read_recordings
+from ...ingest.conform import as_model_takes_it
+from ...ingest.dataset import Dataset, Windows, cut_windows
+from ...ingest.event_classes import with_events
+from ...ingest.event_windows import clean_windows, event_classes
+from ...ingest.logs.recording.log import Log
+from ...ingest.names import name_key, unnamed_channels, value_key
 
 MAX_NOTES = 12
 NAMELESS = "wearer"

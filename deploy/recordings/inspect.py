@@ -6,12 +6,12 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from ...train.data.catalog import SETS, DataOptions, logs_as_data, read_data, read_recordings
-from ...train.data.checks import TINY_CLASS, short_ranges
-from ...train.data.dataset import NOBODY, UNLABELLED, Dataset, window_count
-from ...train.data.event_classes import with_events
-from ...train.data.logs.log import Log
-from ...train.data.logs.resample import stretches
+from ...ingest.catalog import SETS, DataOptions, logs_as_data, read_data, read_recordings
+from ...ingest.checks import TINY_CLASS, short_ranges
+from ...ingest.dataset import NOBODY, UNLABELLED, Dataset, window_count
+from ...ingest.event_classes import with_events
+from ...ingest.logs.recording.log import Log
+from ...ingest.logs.recording.resample import stretches
 
 SUSPECTS_SHOWN = 20
 

@@ -14,11 +14,11 @@ from ...core.errors import InputError, RigError
 from ...core.files import check_writable, write_files
 from ...firmware_bridge.hardware import Port, exclusive
 from ...firmware_bridge.links import open_serial
+from ...ingest.logs.parse.roles import Roles, named_role
+from ...ingest.logs.parse.text import is_number
+from ...ingest.logs.parse.timestamps import is_counter, looks_like_clock
+from ...ingest.names import split_unit, unnamed_channels
 from ...profiles.board import Serial
-from ...train.data.logs.clock import is_counter, looks_like_clock
-from ...train.data.logs.roles import Roles, named_role
-from ...train.data.logs.text import is_number
-from ...train.data.names import split_unit, unnamed_channels
 from ..report.spreadsheet import as_text, to_csv
 
 SILENCE_SECONDS = 10

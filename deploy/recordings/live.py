@@ -12,12 +12,12 @@ from rich.table import Table
 from ...compile.c.signal import Smoother
 from ...compile.detector.twin import NO_EVENT, UNKNOWN, Detector
 from ...core.console import note, printable, warn
-from ...train.data.catalog import DataOptions
-from ...train.data.logs.log import Log, read_log
-from ...train.data.logs.resample import stretches
+from ...ingest.catalog import DataOptions
+from ...ingest.conform import as_model_takes_it
+from ...ingest.logs.recording.log import Log, read_log
+from ...ingest.logs.recording.resample import stretches
 from ..report.spreadsheet import to_csv
 from ..report.terminal import console
-from .conform import as_model_takes_it
 from .listen import Line, titles_of
 from .recogniser import Prediction, Recogniser
 

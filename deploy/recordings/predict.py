@@ -10,12 +10,13 @@ from ...compile.c.signal import Smoother
 from ...compile.detector.twin import NO_EVENT, UNKNOWN
 from ...core.console import note, warn
 from ...core.errors import InputError
-from ...train.data.catalog import DataOptions, read_recordings
-from ...train.data.checks import clipping, gravity
-from ...train.data.dataset import Dataset, Stream
-from ...train.data.events import event_streams
-from ...train.data.logs.log import Log
-from ...train.data.logs.streaming import log_streams
+from ...ingest.catalog import DataOptions, read_recordings
+from ...ingest.checks import clipping, gravity
+from ...ingest.conform import as_model_takes_it
+from ...ingest.dataset import Dataset, Stream
+from ...ingest.event_windows import event_streams
+from ...ingest.logs.recording.log import Log
+from ...ingest.logs.to_dataset import log_streams
 from ..events.scoring import TOLERANCE_S, Detected, Rule, run_streams, score_events
 from ..folder.loose import write_loose
 from ..folder.run_folder import RunFolder
@@ -23,7 +24,6 @@ from ..folder.stamps import to_json
 from ..report import schema
 from ..report.events import events_entry, no_events, recordings_entry, true_states
 from ..report.spreadsheet import as_text, to_csv
-from .conform import as_model_takes_it
 from .recogniser import Prediction, Recogniser
 
 MAX_NOTES = 12

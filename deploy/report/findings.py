@@ -31,8 +31,8 @@ from ..device.teaching import TeachingProof
 from ..device.windows import RANDOM, TestSet, load_test_set
 from ..device.workload import Part, Workload
 from ..events.streams_file import ScoredStreams
+from ..folder.compiled import Compiled
 from ..folder.run_folder import HASHED_FILES, ONNX_FILE, TEST_FILE, RunFolder
-from ..stages.compile import Compiled
 from . import schema, scores
 from .baseline import Subject
 from .checks import decisions_row, limit_rows, mismatch_row, verdict

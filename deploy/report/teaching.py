@@ -8,7 +8,7 @@ from ...profiles.board import Board
 from ..device.measurement import Measurement
 from ..device.teaching import TeachingProof
 from ..device.wearers import EXAMPLES
-from ..stages.compile import Compiled
+from ..folder.compiled import Compiled
 from . import schema
 from .checks import WRONG_LESSONS
 from .timing import latency

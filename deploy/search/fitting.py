@@ -15,12 +15,12 @@ from ...core.console import note
 from ...core.errors import InputError
 from ...core.files import digest, write_files
 from ...firmware_bridge.connect import DeviceOptions
+from ...ingest.catalog import DataOptions, data_digest
+from ...ingest.splits.split import folds
+from ...ingest.training_labels import training_windows
 from ...profiles.board import Board, load_board
 from ...profiles.budget import Budget
-from ...train.data.catalog import DataOptions, data_digest
-from ...train.data.labels import training_windows
-from ...train.data.split import folds
-from ...train.events import event_windows
+from ...train.event_settings import event_windows
 from ...train.orientation import front_layer, turning_housings
 from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe
 from ..events.tuning import FALSE_PER_HOUR

@@ -23,9 +23,9 @@ from ...profiles.board import Board
 from ...profiles.budget import Budget
 from ...train.recipe import Recipe
 from ...train.untrained import untrained_model
-from ..device.emulated_core import count_on_core, on_board
 from ..folder.choices import Choices, memory_limits
 from ..report.schema import Report
+from ..stages.emulated_core import count_on_core, on_board
 from .space import TIGHT_FLASH, Shape, smallest
 
 HEADROOM = 0.01  # trained constants change the code a little

@@ -14,8 +14,8 @@ from ...compile.reference import run_int8
 from ...compile.sources import from_saved
 from ...core.console import note
 from ...core.errors import InputError
-from ...train.data.dataset import Dataset, Windows
-from ...train.data.split import Split
+from ...ingest.dataset import Dataset, Windows
+from ...ingest.splits.split import Split
 from ...train.fit import fit
 from ...train.recipe import Recipe
 from ..events.curve import CurvePoint

@@ -10,15 +10,16 @@ from ...core.errors import InputError
 from ...core.files import digest
 from ...firmware_bridge.tools import board_tools, find_tool
 from ...profiles.board import Board, load_board
-from ..device.trial import try_on_device
 from ..folder.choices import Choices
+from ..folder.compiled import Compiled
 from ..folder.run_folder import ELF_FILE, REPORT_FILES, TEST_FILE, RunFolder
 from ..report.baseline import load_baseline
 from ..report.hardware import keep_measured_in
 from ..report.schema import Report
 from ..report.write import report_files
-from .compile import Compiled, compile_into, folder_of, out_for, refuse_reading
+from .compile import compile_into, folder_of, out_for, refuse_reading
 from .options import BenchOptions
+from .trial import try_on_device
 from .verdict import failure_as_verdict, sparing_baseline
 
 

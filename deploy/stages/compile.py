@@ -1,12 +1,10 @@
 """The second stage: from a run folder or a model file to the stored graph, and to ONNX, TFLite and C."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ...compile.c.package import check_name
-from ...compile.graph_file import GRAPH_FILE, load_source, pack_source
+from ...compile.graph_file import GRAPH_FILE, pack_source
 from ...compile.imported_file import IMPORTED_FILE
 from ...compile.importing import Reading
 from ...compile.learner.lesson import Lesson
@@ -20,25 +18,10 @@ from ...core.settings import validate
 from ...profiles.board import DEFAULT_BOARD, Board, load_board, remember_board
 from ...profiles.budget import Budget
 from ..folder.choices import Choices
+from ..folder.compiled import Compiled
 from ..folder.run_folder import LESSON_FILE, ONNX_FILE, RECORD_FILE, RECORD_FORMAT, RUNS, TFLITE_FILE, RunFolder
 from ..folder.stamps import code_digest, to_json
 from .options import CompileOptions
-
-
-@dataclass(frozen=True)
-class Compiled:
-    folder: Path
-    choices: Choices
-    summary: dict[str, Any]
-
-    @cached_property
-    def model(self) -> Source:
-        """The stored graph, which every other file was written from. Its signal lists the taught classes too."""
-        return load_source(self.folder / GRAPH_FILE).as_taught()
-
-    def sources(self, subfolder: str = "c") -> dict[str, bytes]:
-        names = (name for name in self.summary["files"] if name.startswith(f"{subfolder}/"))
-        return {Path(name).name: RunFolder(self.folder).read(name) for name in names}
 
 
 def compile_run(

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ...compile.c.package import check_name
 from ...core.errors import InputError
+from ...ingest.catalog import DataOptions
 from ...profiles.board import DEFAULT_BOARD, Board, load_board
-from ...train.data.catalog import DataOptions
 from ...train.recipe import load_recipe
 from ..folder.run_folder import ELF_FILE, ONNX_FILE, RECORD_FILE, REPORT_FILES, RUNS, TFLITE_FILE, RunFolder
 from ..report.hardware import keep_measured_in

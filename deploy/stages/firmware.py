@@ -17,8 +17,8 @@ from ...firmware_bridge.elf import Footprint
 from ...firmware_bridge.projects import build_written_project, project_files
 from ...firmware_bridge.tflm import build_tflm_firmware
 from ...profiles.board import Board
+from ..folder.compiled import Compiled
 from ..folder.run_folder import ELF_FILE, PROJECT_FOLDER, SEMIHOSTING_FILE, RunFolder
-from .compile import Compiled
 
 
 def sizes_only(compiled: Compiled, board: Board) -> Firmware:

@@ -15,15 +15,16 @@ from ...compile.readers.model import read_model
 from ...compile.readers.result import ReadModel
 from ...compile.signal_ends import long_axes, sample_places, taking_samples, with_two_scores
 from ...compile.sources import Source
+from ...core.arrays import pack_arrays
 from ...core.console import note, warn
 from ...core.errors import InputError
-from ...core.files import digest, file_digest, pack_arrays
+from ...core.files import digest, file_digest
 from ...core.signal import Signal
-from ...train.data.catalog import DataOptions, data_digest, load_data
-from ...train.data.dataset import Dataset, cut_windows
-from ...train.data.reshaping import reshaped
-from ...train.data.split import Split
-from ...train.events import DECISIONS
+from ...ingest.catalog import DataOptions, data_digest, load_data
+from ...ingest.dataset import Dataset, cut_windows
+from ...ingest.reshaping import reshaped
+from ...ingest.splits.split import Split
+from ...train.event_settings import DECISIONS
 from ..events.streams_file import pack_streams
 from ..events.tuning import fit_detection, model_streams
 from ..folder.run_folder import STREAMS_FILE, TEST_FILE, RunFolder

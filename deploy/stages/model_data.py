@@ -9,11 +9,11 @@ from ...core.detection import NO_EVENT
 from ...core.errors import InputError
 from ...core.signal import Signal
 from ...core.units import conversion
-from ...train.data.dataset import UNLABELLED, Dataset, Windows, cut_windows
-from ...train.data.events import clean_windows, event_streams, stream_windows
-from ...train.data.labels import class_by_class
-from ...train.data.names import name_key, value_key
-from ...train.data.split import Split
+from ...ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows
+from ...ingest.event_windows import clean_windows, event_streams, stream_windows
+from ...ingest.names import name_key, value_key
+from ...ingest.splits.split import Split
+from ...ingest.training_labels import class_by_class
 
 CALIBRATION_WINDOWS = 1024
 

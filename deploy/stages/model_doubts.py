@@ -9,7 +9,7 @@ from ...compile.graph import Graph
 from ...compile.reference import run_int8
 from ...compile.scaling import quantize
 from ...compile.sources import Source
-from ...train.data.dataset import UNLABELLED
+from ...ingest.dataset import UNLABELLED
 
 FEWEST_WINDOWS = 20
 REORDERING_GAIN = 0.2  # of accuracy, that another order of the classes must bring to be named

@@ -8,7 +8,7 @@ from ...compile.c.tuning import Goal
 from ...compile.curing.search import Activations
 from ...compile.importing import Reading
 from ...compile.lego import Form
-from ...compile.signal_ends import Layout
+from ...compile.signal_ends import AxisOrder
 from ...core.errors import InputError
 from ...firmware_bridge.connect import DeviceOptions
 from ...profiles.budget import Budget
@@ -37,7 +37,7 @@ class ModelOptions:
     mean: tuple[float, ...] = ()  # one for all channels, or one for each
     deviation: tuple[float, ...] = ()
     standardise: bool = False  # whether both come from the calibration people's samples
-    layout: Layout = "auto"
+    layout: AxisOrder = "auto"
 
     def __post_init__(self) -> None:
         if self.standardise and (self.mean or self.deviation):

@@ -13,12 +13,13 @@ from ...compile.learner.twin import Learner, view
 from ...core.console import note, warn
 from ...core.errors import InputError, suggest
 from ...core.signal import Signal
-from ...train.data.catalog import DataOptions
-from ...train.data.names import value_key
+from ...ingest.catalog import DataOptions
+from ...ingest.names import value_key
 from ..device.wearers import EXAMPLES, split_wearers
+from ..folder.compiled import Compiled
 from ..folder.run_folder import RunFolder
 from ..recordings.examples import Labelled, read_examples
-from .compile import Compiled, compile_lesson
+from .compile import compile_lesson
 
 EVERY_CLASS = "all"
 GOLDEN_RATIO = (5**0.5 + 1) / 2  # its multiples spread evenly

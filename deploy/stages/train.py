@@ -10,20 +10,21 @@ import numpy as np
 
 from ...compile.floats import run_float
 from ...compile.readers.saved import read_saved
+from ...core.arrays import pack_arrays, read_arrays
 from ...core.console import note, warn
 from ...core.errors import InputError
-from ...core.files import digest, pack_arrays, read_arrays
+from ...core.files import digest
 from ...core.model_file import MODEL_FILE
+from ...ingest.catalog import DataOptions, data_digest, load_data
+from ...ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows, window_count
+from ...ingest.event_classes import NO_EVENTS
+from ...ingest.event_windows import clean_windows, event_streams
+from ...ingest.names import value_key
+from ...ingest.splits.split import Split
 from ...train.architecture import plan_blocks
 from ...train.baseline import baseline_scores
-from ...train.data.catalog import DataOptions, data_digest, load_data
-from ...train.data.dataset import UNLABELLED, Dataset, Windows, cut_windows, window_count
-from ...train.data.event_classes import NO_EVENTS
-from ...train.data.events import clean_windows, event_streams
-from ...train.data.names import value_key
-from ...train.data.split import Split
 from ...train.earlier import Earlier, earlier_options, earlier_recipe, load_more
-from ...train.events import Given, suit_events
+from ...train.event_settings import Given, suit_events
 from ...train.orientation import Choice, choose_orientation, known_windows, oriented
 from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe, sets_input_limit
 from ..events.streams_file import pack_streams

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
-from gaitway.deploy.cli import main
+from gaitway.cli import main
 
 ROOT = Path(__file__).parents[2]
 GAITWAY = str(Path(sys.executable).with_name("gaitway"))

@@ -10,9 +10,9 @@ from gaitway.compile.sources import from_saved
 from gaitway.core.files import write_files
 from gaitway.core.signal import Channel
 from gaitway.deploy.events.tuning import tune_detector
-from gaitway.train.data.dataset import Dataset, Range, Recording, Stream
-from gaitway.train.data.split import Split
-from gaitway.train.events import suit_events
+from gaitway.ingest.dataset import Dataset, Range, Recording, Stream
+from gaitway.ingest.splits.split import Split
+from gaitway.train.event_settings import suit_events
 from gaitway.train.fit import fit
 from gaitway.train.recipe import load_recipe
 

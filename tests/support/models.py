@@ -3,8 +3,8 @@
 import numpy as np
 
 from gaitway.core.signal import Channel
-from gaitway.train.data.dataset import Dataset, Recording, cut_windows
-from gaitway.train.data.split import split_people
+from gaitway.ingest.dataset import Dataset, Recording, cut_windows
+from gaitway.ingest.splits.split import split_people
 from gaitway.train.fit import fit
 from gaitway.train.recipe import load_recipe
 

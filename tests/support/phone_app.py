@@ -18,7 +18,7 @@ from playwright.sync_api import expect, sync_playwright
 from gaitway.compile.detector.twin import detect
 from gaitway.deploy.phone.options import PhoneOptions
 from gaitway.deploy.phone.serving import serve_phone
-from gaitway.train.data.logs.resample import stretches
+from gaitway.ingest.logs.recording.resample import stretches
 
 from .commands import ROOT
 

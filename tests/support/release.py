@@ -4,12 +4,7 @@
 every later one to each such folder.
 """
 
-import ast
 import contextlib
-import dataclasses
-import enum
-import importlib
-import inspect
 import json
 import re
 import shutil
@@ -20,77 +15,15 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import pydantic
 import typer
 
-from gaitway.deploy.cli.app import app
+from gaitway.cli.app import app
 
 from .commands import ROOT, gaitway
 from .models import waves
 
-PACKAGES = ("compile", "core", "deploy", "firmware_bridge", "profiles", "train")
 FAST = ("--link", "semihosting")
 COMPARED = ("--boards", "microbit,nucleo_f401re")
-
-
-def parameters(function):
-    """Each as its name, its kind, and its default: True for one that is no plain value, and False for none."""
-
-    def default(value):
-        plain = value is None or type(value) in (bool, int, float, str) or value == ()
-        return repr(value) if plain else value is not inspect.Parameter.empty
-
-    return [[p.name, p.kind.name, default(p.default)] for p in inspect.signature(function).parameters.values()]
-
-
-def members(kind):
-    """The public attributes that our own classes give it."""
-    ours = [base for base in kind.__mro__ if base.__module__.startswith("gaitway.")]
-    names = {name for base in ours for name in (*vars(base), *vars(base).get("__annotations__", ()))}
-    for base in ours:
-        with contextlib.suppress(OSError, TypeError):
-            nodes = ast.walk(ast.parse(inspect.getsource(base)))
-            stores = (n for n in nodes if isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Store))
-            names |= {node.attr for node in stores if ast.unparse(node.value) == "self"}
-    return sorted(name for name in names if not name.startswith("_"))
-
-
-def is_method(value):
-    return inspect.isfunction(value) or inspect.ismethod(value)
-
-
-def describe(value):
-    if inspect.isclass(value) and value.__module__.startswith("gaitway."):
-        built = dataclasses.is_dataclass(value) or issubclass(value, pydantic.BaseModel)
-        made = (built or inspect.isfunction(value.__init__)) and not issubclass(value, enum.Enum)
-        methods = {name: getattr(value, name, None) for name in members(value)}
-        return {
-            "call": parameters(value) if made and not getattr(value, "_is_protocol", False) else None,
-            "members": {name: parameters(m) if is_method(m) else None for name, m in methods.items()},
-        }
-    return {"call": parameters(value) if inspect.isfunction(inspect.unwrap(value)) else None, "members": {}}
-
-
-def defined_names(path):
-    names = []
-    for node in ast.parse(path.read_text()).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            names.append(node.name)
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            names += [n.id for n in ast.walk(node) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
-    return [name for name in names if not name.startswith("_")]
-
-
-def python_interface():
-    described = {}
-    for package in PACKAGES:
-        root = Path(importlib.import_module(f"gaitway.{package}").__file__).parent
-        for path in sorted(root.rglob("*.py")):
-            name = ".".join(("gaitway", package, *path.relative_to(root).with_suffix("").parts))
-            module = importlib.import_module(name.removesuffix(".__init__"))
-            names = [each for each in (*defined_names(path), *getattr(module, "__all__", ())) if hasattr(module, each)]
-            described[module.__name__] = {each: describe(getattr(module, each)) for each in names}
-    return described
 
 
 def command_line():
@@ -132,7 +65,7 @@ def leaves(values, path=""):
 
 def make_runs():
     """In the current folder: the inputs, three run folders, and what each command gives for them."""
-    from gaitway.train.data.dataset import cut_windows
+    from gaitway.ingest.dataset import cut_windows
 
     windows = cut_windows(waves(), list("12345"))
     np.savez("waves.npz", windows=windows.array(), labels=windows.labels, subjects=windows.subjects)
@@ -164,10 +97,8 @@ def make_runs():
 
 def record(out):
     out.mkdir(parents=True, exist_ok=True)
-    tables = {"python": python_interface(), "commands": command_line()}
-    for name, table in tables.items():
-        lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
-        (out / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
+    lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(flags)}" for name, flags in command_line().items())
+    (out / "commands.json").write_text(f"{{\n{lines}\n}}\n")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         make_runs()
         with tarfile.open(out / "runs.tar.xz", "w:xz") as archive:

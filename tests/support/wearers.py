@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gaitway.core.files import write_files
-from gaitway.train.data.dataset import Dataset, Recording
+from gaitway.ingest.dataset import Dataset, Recording
 from support.gestures import CHANNELS, csv_text
 
 WINDOW = 40

@@ -1,0 +1,148 @@
+"""boards and doctor."""
+
+import json
+import re
+import shutil
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ..firmware_bridge.connect import DeviceOptions
+    from ..profiles.board import Board
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+_VERIFIED = {
+    "emulator": "run in an emulator",
+    "host": "run",
+    "model": "run on a model",
+    "built": "built only",
+    "budget": "budget only",
+}
+_PACKAGES = {
+    "ziglang": ("builds for phones and the web", ".[phone]"),
+    "torch": ("trains", "."),
+    "unicorn": ("runs the timing model", "."),
+    "seglearn": ("has the demo data", "."),
+    "keras": ("reads .keras", ".[tensorflow]"),
+}
+_ONLY_FOR_TRAINING = ("fvcore", "optuna", "psycopg", "sqlalchemy", "torch")
+
+
+def missing_for_training(error: ModuleNotFoundError) -> str | None:
+    """What to tell someone who asks a rig to train."""
+    if (package := (error.name or "").partition(".")[0]) not in _ONLY_FOR_TRAINING:
+        return None
+    return (
+        f"Training and searching need {package}, which is not installed, as on a rig that only benches. "
+        "Train on another computer and copy the run folder here, or install all: `pip install .` in Gaitway's folder."
+    )
+
+
+def boards(as_json: AsJson = False) -> None:
+    """List the boards that Gaitway knows."""
+    from ..deploy.report.terminal import print_table
+    from ..profiles.board import board_names, load_board
+
+    known = [load_board(name) for name in board_names()]
+    if as_json:
+        print(json.dumps([board.model_dump(mode="json") | {"core": board.core.name} for board in known], indent=2))
+        return
+    cells = [
+        [
+            b.name,
+            b.description,
+            b.kind,
+            _VERIFIED[b.verified],
+            b.core.name,
+            *(f"{v // unit:,}" if v else "-" for v, unit in figures),
+        ]
+        for b in known
+        for figures in [((b.clock_hz, 10**6), (b.flash_bytes, 1024), (b.ram_bytes, 1024))]
+    ]
+    print_table(["Board", "Description", "Kind", "Verified", "Core", "MHz", "Flash KiB", "RAM KiB"], cells, left=5)
+    print("No board has been tested on physical hardware.")
+
+
+def _bring_up(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Bring-up", **more)
+
+
+def doctor(
+    board: Annotated[str, typer.Option(help="Fail if a tool that this board needs is missing.")] = "mps2-an386",
+    everything: Annotated[bool, typer.Option("--all", help="Need the tools of every board, and of the tests.")] = False,
+    install: Annotated[bool, typer.Option("--install", help="Install what is needed, by apt or Homebrew.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing if all is well.")] = False,
+    udev: Annotated[bool, typer.Option("--udev", help="Print the rules that open boards to users on Linux.")] = False,
+    bring_up: Annotated[
+        bool, _bring_up("Overwrite the board's firmware with a small model, and check each step.", "--bring-up")
+    ] = False,
+    port: Annotated[str | None, _bring_up("A serial port, a USB serial number, a pyserial URL or a drive.")] = None,
+    no_flash: Annotated[bool, _bring_up("Talk to the bring-up firmware that is on it already.", "--no-flash")] = False,
+    wait: Annotated[float, _bring_up("Seconds to wait for a device that another job holds.", min=0)] = 0,
+    out: Annotated[Path | None, _bring_up("For its record and firmware.", show_default="runs/bring-up-BOARD")] = None,
+) -> None:
+    """Name each missing tool, and how to get it; or bring a board up."""
+    from ..core.errors import InputError
+    from ..profiles.board import board_names, load_board
+
+    profile = load_board(board)
+    if not bring_up and (port or no_flash or wait or out):
+        raise InputError("--port, --no-flash, --wait and --out belong to --bring-up. Add that, or drop them.")
+    if udev:
+        from ..firmware_bridge.needs import udev_rules
+
+        print(udev_rules([profile, *map(load_board, board_names())]))
+        return
+    if install or not bring_up:
+        _check_tools(profile, everything, install, quiet or bring_up)
+    if bring_up:
+        from ..firmware_bridge.connect import DeviceOptions
+
+        folder = out or Path("runs") / f"bring-up-{re.sub(r'[^A-Za-z0-9_-]', '_', profile.name)}"
+        _bring_board_up(profile, folder, DeviceOptions(port=port, no_flash=no_flash, wait=wait))
+
+
+def _check_tools(board: "Board", everything: bool, install: bool, quiet: bool) -> None:
+    """What only flashing needs is no failure: --emulate does without."""
+    from ..core.errors import RigError
+    from ..deploy.report.terminal import print_table
+    from ..firmware_bridge.needs import install_pack, software_needs
+    from ..firmware_bridge.tools import COMPILERS, TOOLS, board_tools, how_to_get, install_tools, is_offered
+    from ..firmware_bridge.usb import ports_of
+    from ..profiles.board import stand_in
+
+    needed = board_tools(board) + (list(filter(is_offered, TOOLS)) if everything else [])
+    if install:  # without the host's compiler there is no timing model, but all else works
+        emulated = stand_in(board) if board.kind == "hardware" else None
+        install_tools(needed + board_tools(emulated or board) + [COMPILERS["host"]] * bool(board.core.timing))
+        if board.flasher and ports_of(board):
+            install_pack(board)
+    missing = [program for program in dict.fromkeys(needed) if not shutil.which(program)]
+    if quiet and not missing:
+        return
+    purposes = dict.fromkeys(needed, f"runs {board.name}") | {name: tool.purpose for name, tool in TOOLS.items()}
+    cells = [[need.name, need.purpose, need.found or f"MISSING: {need.remedy}"] for need in software_needs(board)]
+    cells += [[name, text, shutil.which(name) or f"MISSING: {how_to_get(name)}"] for name, text in purposes.items()]
+    for package, (text, extra) in _PACKAGES.items():
+        try:
+            cells.append([package, text, metadata.version(package)])
+        except metadata.PackageNotFoundError:
+            cells.append([package, text, f"MISSING: pip install '{extra}', in Gaitway's folder"])
+    print_table(["Tool", "What it does", "Found"], cells, left=3)
+    if missing:
+        raise RigError(f"Missing: {', '.join(missing)}. Get them as the table says, or run `gaitway doctor --install`.")
+
+
+def _bring_board_up(board: "Board", folder: Path, options: "DeviceOptions") -> None:
+    from ..core.errors import RigError
+    from ..deploy.device.bring_up import RECORD_FILE, bring_up, failed_step
+
+    if step := failed_step(bring_up(board, folder, options)):
+        raise RigError(
+            f"Bring-up failed at the step '{step.name}'. {step.text}\n"
+            f"If that does not help, attach {folder / RECORD_FILE} to a bug report."
+        )
+    print(f"{board.name} works. The record is {folder / RECORD_FILE}.")

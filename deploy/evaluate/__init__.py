@@ -1,0 +1,1 @@
+"""How well a recipe does on people whom it was not trained on."""

@@ -1,0 +1,1 @@
+"""Reads logs and data sets, and splits them for training and testing."""

@@ -1,0 +1,237 @@
+"""From the data options to a data set and its split."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from ..core.errors import InputError, suggest
+from ..core.files import digest, file_digest
+from .archives import folder_members
+from .checks import class_balance, short_ranges
+from .dataset import NOBODY, UNLABELLED, Dataset
+from .event_classes import with_events
+from .sets import demo, hapt, mhealth, opportunity, pamap2, uci_har, unimib, wisdm
+from .sets.common import PublicSet
+from .splits import holdout
+from .splits.split import Split, split_people
+from .streams import recordings_of
+
+if TYPE_CHECKING:
+    from .logs.recording.log import Log, LogOptions
+
+SETS = {
+    "demo": PublicSet(demo.locate, demo.read, lambda _: True),
+    "uci-har": PublicSet(uci_har.locate, uci_har.read, lambda path: path.name.lower() in uci_har.FILES),
+    "hapt": hapt.HAPT,
+    "hapt-transitions": hapt.WITH_TRANSITIONS,
+    "wisdm": wisdm.WISDM,
+    "pamap2": pamap2.PAMAP2,
+    "unimib-shar": unimib.UNIMIB,
+    "opportunity": opportunity.OPPORTUNITY,
+    "mhealth": mhealth.MHEALTH,
+}
+MAX_CLASSES = 256
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions:
+    """docs/data.md explains each."""
+
+    data: str = "demo"
+    source: Path | None = None
+    pattern: str | None = None
+    channels: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+    label_column: str | None = None
+    subject_column: str | None = None
+    time_column: str | None = None
+    rate: float | None = None
+    resample: float | None = None
+    window: int | None = None
+    hop: int | None = None
+    test_subjects: tuple[str, ...] = ()
+    validation_subjects: tuple[str, ...] = ()
+    protocol: Literal["paper"] | None = None
+    sensors: tuple[str, ...] = ()
+    ranges: Path | None = None
+    events: tuple[str, ...] = ()
+    false_per_hour: float | None = None
+    orientation: Literal["auto", "fixed", "loose", "any"] = "auto"
+
+    def __post_init__(self) -> None:
+        for name in ("window", "hop", "rate", "resample"):
+            if (value := getattr(self, name)) is not None and not (math.isfinite(value) and 0 < value <= 1e6):
+                raise InputError(f"--{name} is {value}. Give a number above 0, and up to a million.")
+        if self.false_per_hour is not None and not 0 < self.false_per_hour < math.inf:
+            raise InputError(f"--false-per-hour is {self.false_per_hour}. Give a number above 0, such as 2.")
+        if self.orientation not in ("auto", "fixed", "loose", "any"):
+            raise InputError(f"--orientation is '{self.orientation}'. Give auto, fixed, loose or any.")
+
+    def log_options(self) -> "LogOptions":
+        from .logs.parse.roles import Roles
+        from .logs.recording.log import LogOptions
+
+        roles = Roles(self.label_column, self.subject_column, self.time_column)
+        return LogOptions(rate=self.rate, columns=self.columns, units=self.units, roles=roles, channels=self.channels)
+
+
+def read_recordings(source: Path, options: DataOptions, excerpt: bool = False) -> "list[Log]":
+    """A file, a folder or an archive as one log for each recording, with its sensors joined and its labels on it.
+
+    For an `excerpt` of a data set, --ranges may name other files too, and one sensor's file brings those beside it.
+    """
+    from .logs.load import read_logs
+
+    return read_logs(source, options.pattern, options.log_options(), options.sensors, _ranges(options), excerpt)
+
+
+def _ranges(options: DataOptions) -> Path | None:
+    return Path(options.ranges).expanduser() if options.ranges else None
+
+
+def read_data(options: DataOptions) -> Dataset:
+    """With the channels, rate, window and hop that the options ask for."""
+    known, source = _find(options)
+    if known or source.suffix.lower() == ".npz":
+        from .reshaping import reshaped
+        from .windows_file import read_windows
+
+        if known:
+            dataset = reshaped(known.read(source), options.channels, options.resample)
+        else:
+            dataset = read_windows(source, options.rate, options.columns, options.units, options.channels)
+            dataset = reshaped(dataset, (), options.resample)
+    else:
+        return logs_as_data(source, read_recordings(source, options), options)
+    return _with_window(dataset, options)
+
+
+def logs_as_data(source: Path, logs: "list[Log]", options: DataOptions) -> Dataset:
+    from .logs.to_dataset import to_dataset
+
+    dataset = _with_window(to_dataset(source.resolve().name, logs, options.channels, options.resample), options)
+    return dataset if options.events else _widened(dataset, {log.name for log in logs if log.spans})
+
+
+def _with_window(dataset: Dataset, options: DataOptions) -> Dataset:
+    if options.window:
+        dataset = replace(dataset, window=options.window, hop=max(options.window // 2, 1))
+    return replace(dataset, hop=options.hop or dataset.hop)
+
+
+def _widened(dataset: Dataset, names: set[str]) -> Dataset:
+    """In the streams of these names, a range that is shorter than the window still gives one."""
+    own = (stream for stream in dataset.streams if stream.name in names and len(stream.samples) >= dataset.window)
+    if not (count := sum(span.stop - span.start < dataset.window for stream in own for span in stream.ranges)):
+        return dataset
+    recordings = tuple(
+        recording
+        for stream in dataset.streams
+        for recording in recordings_of(stream, dataset.rate_hz, dataset.window * (stream.name in names))
+    )
+    note = f"{count:,} ranges are shorter than the window, and take in what lies around them. --events suits these."
+    return replace(dataset, recordings=recordings, notes=(*dataset.notes, note))
+
+
+def load_data(options: DataOptions, adapt: Callable[[Dataset], Dataset] | None = None) -> tuple[Dataset, Split]:
+    """`adapt` may change what was read, before it is checked and split."""
+    dataset = with_events(read_data(options), options.events)
+    dataset = adapt(dataset) if adapt else dataset
+    _check_losses(dataset)
+    if not (1 if dataset.events else 2) <= len(dataset.classes) <= MAX_CLASSES:
+        raise InputError(
+            f"{dataset.name} has {len(dataset.classes):,} classes, and training needs 2 to {MAX_CLASSES}. Give labels "
+            "by a column (--label-column), by a folder for each class, by --pattern or by --ranges."
+        )
+    short = [] if options.data in SETS else list(short_ranges(dataset))
+    dataset, split = _split(dataset, options)
+    warnings = [*dataset.warnings, *class_balance(dataset, split), *short]
+    if options.false_per_hour and not dataset.events:
+        warnings.append("--false-per-hour has no effect, since no class is an event. Name some with --events.")
+    if split.method == "by person" and NOBODY in dataset.subjects:
+        warnings.append("Rows without a person might be a test person's, so they are left out. Give them one.")
+    return replace(dataset, warnings=tuple(warnings)), split
+
+
+def _check_losses(dataset: Dataset) -> None:
+    """Refuses data in which an empty channel leaves nothing to tell apart."""
+    left = {r.label for r in dataset.recordings if len(r.samples) >= dataset.window} - {UNLABELLED}
+    usable = (stream for stream in dataset.streams if stream.is_take or len(stream.samples) >= dataset.window)
+    left |= {span.label for stream in usable for span in stream.ranges} & dataset.event_labels
+    if dataset.losses and len(left) < min(len(dataset.classes), 2):
+        raise InputError(dataset.losses[0])
+
+
+def _split(dataset: Dataset, options: DataOptions) -> tuple[Dataset, Split]:
+    parts, known = Split((holdout.TRAIN,), (holdout.VALIDATION,), (holdout.TEST,)), SETS.get(options.data)
+    if options.protocol and known and (share := known.paper_test_share):
+        if dataset.events:
+            raise InputError("--protocol paper shuffles windows, and --events needs whole recordings. Drop either.")
+        leak = "Overlapping windows of the same people lie on both sides, so this flatters the model."
+        return holdout.shuffled_windows(dataset, share), replace(
+            parts, method="as the papers do: shuffled windows", leak=leak
+        )
+    if options.protocol and known and (tested := known.paper_test_sessions):
+        recordings = tuple(
+            replace(r, subject="test" if re.match(tested, r.session) else "train") for r in dataset.recordings
+        )
+        streams = tuple(replace(s, subject="test" if re.match(tested, s.session) else "train") for s in dataset.streams)
+        leak = "The test people's other recordings are trained on, so this flatters the model."
+        return replace(dataset, recordings=recordings, streams=streams), replace(
+            parts, validation=(), method="as the papers do: by recording", leak=leak
+        )
+    people = (dataset.event_subjects or {r.subject for r in dataset.recordings if r.label != UNLABELLED}) - {NOBODY}
+    if len(people) > 1 or options.test_subjects or options.validation_subjects:
+        return dataset, split_people(dataset, options.test_subjects, options.validation_subjects)
+    dataset, method = holdout.without_people(dataset)
+    leak = (
+        "Without several people's ids, the test windows may be of people who were trained on. Expect less of new ones."
+    )
+    return dataset, replace(parts, method=method, leak=leak)
+
+
+def data_digest(options: DataOptions) -> str:
+    """Changes when the options, the data's bytes or its files' names do, but not when the data moves."""
+    known, source = _find(options)
+    if not known and source.is_dir():
+        from .logs.load import wanted_files
+
+        wanted = wanted_files(source, options.pattern, _ranges(options))
+    paths = folder_members(source, known.files if known else wanted) if source.is_dir() else [source]
+    places = ("source", "ranges") if known else ("source", "ranges", "data")
+    settings = {key: value for key, value in asdict(options).items() if value and key not in places}
+    if options.orientation == "auto":
+        del settings["orientation"]
+    if known and known.revision:
+        settings["revision"] = known.revision
+    try:
+        if not known:
+            from .logs.labels.range_files import ranges_digests
+
+            settings |= {"ranges": found} if (found := ranges_digests(_ranges(options), source)) else {}
+        return digest(
+            settings,
+            [
+                file_digest(p) if known else (file_digest(p), p.relative_to(source.parent).parts[1:] or p.name)
+                for p in paths
+            ],
+        )
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename}: {error.strerror}. Check the path.") from error
+
+
+def _find(options: DataOptions) -> tuple[PublicSet | None, Path]:
+    if (options.ranges or options.sensors) and (options.data in SETS or str(options.data).lower().endswith(".npz")):
+        raise InputError(f"--ranges and --sensors are for logs, and not for {options.data}. --channels picks channels.")
+    if known := SETS.get(options.data):
+        return known, Path(options.source).expanduser() if options.source else known.locate()
+    path = Path(options.data).expanduser()
+    if not path.exists():
+        raise InputError(f"'{options.data}' is no file or folder, and no data set. {suggest(str(options.data), SETS)}")
+    if options.source or options.protocol:
+        raise InputError("--source and --protocol are for the named data sets. Give your own data with --data alone.")
+    return None, path

@@ -1,0 +1,152 @@
+"""Signs that data is not what it claims to be. Each is a warning that says what to do."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.signal import Channel
+from ..core.units import conversion, quantity
+from .dataset import UNLABELLED, Dataset, window_count
+from .names import sensor_kind, sensor_triples
+from .splits.split import Split
+from .streams import background_samples
+
+MAX_ROWS = 1_000_000  # that gravity is looked for in
+TINY_CLASS = 20  # windows
+FEW_EVENTS = 10
+MIN_CLIPPED = 5  # readings at the extreme value
+_GRAVITY_UNITS = ("g", "m/s^2", "mg")
+
+
+def resting_size(samples: np.ndarray, rate: float | None) -> float | None:
+    """The length of a three-axis sensor's mean, in the quietest fifth of its seconds."""
+    size = min(max(round(rate or 50), 8), len(samples))
+    seconds = samples[: min(len(samples), MAX_ROWS) // size * size].reshape(-1, size, 3)
+    seconds = seconds[np.isfinite(seconds).all((1, 2))].astype(np.float64)
+    if not len(seconds):
+        return None
+    quiet = seconds[np.argsort(seconds.var(1).sum(1))[: len(seconds) // 5 + 1]]
+    return float(np.median(np.linalg.norm(quiet.mean(1), axis=1)))
+
+
+def gravity_unit(size: float | None) -> str | None:
+    """The unit in which this is about 1 g."""
+    return next((unit for unit in _GRAVITY_UNITS if size and 0.6 < size * (conversion(unit, "g") or 0) < 1.5), None)
+
+
+def gravity(channels: tuple[Channel, ...], samples: np.ndarray, rate: float | None, origin: str) -> Iterator[str]:
+    for triple in sensor_triples(channels) if any(channel.unit for channel in channels) else ():
+        first = channels[triple[0]]
+        if quantity(first.unit) != "acceleration" or sensor_kind(first) == "linear acceleration":
+            continue
+        size = resting_size(samples[:MAX_ROWS, triple], rate)
+        unit = gravity_unit(size)
+        # Near 0 it may only have had gravity taken out.
+        if size and unit != first.unit and (unit or size * (conversion(first.unit, "g") or 0) > 2):
+            likely = f"The values look like {unit}" if unit else "They may be raw counts"
+            yield (
+                f"{origin}: '{first.name}' is said to be in {first.unit}, but gravity at rest measures {size:.3g}. "
+                f"{likely}. Mend the header."
+            )
+
+
+def clipping(channels: tuple[Channel, ...], samples: np.ndarray, origin: str) -> Iterator[str]:
+    """A sensor at the end of its range gives its extreme value far more often than those just short of it."""
+    lows, highs = np.fmin.reduce(samples), np.fmax.reduce(samples)
+    most = np.maximum((samples == lows).sum(0), (samples == highs).sum(0))
+    for index in np.flatnonzero((lows == highs) | (most >= max(MIN_CLIPPED, len(samples) / 2000))):
+        name, values, low, high = channels[index].name, samples[:, index], lows[index], highs[index]
+        if low == high:
+            yield f"{origin}: '{name}' never changes. Leave it out with --channels."
+        elif limits := [end for end in (low, high) if abs(end) > 0.9 * max(-low, high) and _clips_at(values, end)]:
+            count = np.count_nonzero(values == limits[0])
+            yield f"{origin}: '{name}' clips at {limits[0]:g} in {count:,} rows. Record with a wider range."
+
+
+def _clips_at(values: np.ndarray, limit: float) -> bool:
+    """A slow sensor's reading is held for several rows, and counts once. A coarse one's has few values near it."""
+    values = values[np.isfinite(values)]
+    at_limit = values == limit
+    others = values[~at_limit]
+    held = len(others) / (np.count_nonzero(np.diff(others)) + 1)
+    visits, count = np.count_nonzero(np.diff(at_limit, prepend=False) & at_limit), int(at_limit.sum())
+    if count < max(MIN_CLIPPED * held * (1 if visits > 1 else 10), len(values) / 2000):
+        return False
+    distances = np.abs(others - limit)
+    if len(levels := np.unique(distances)) < 20 or levels[-1] < abs(limit) / 4:  # it hardly moves
+        return False
+    return bool(count > 2 * np.count_nonzero(distances <= max(0.02 * levels[-1], levels[2])))
+
+
+def missing_values(channels: tuple[Channel, ...], samples: np.ndarray, left_out: int, origin: str) -> str:
+    """Says which values are dropped, and what becomes of their rows."""
+    missing = np.isnan(samples)
+    counts, rows = missing.sum(0), np.flatnonzero(missing.any(1))
+    listed = [f"{count:,} of '{c.name}'" for c, count in zip(channels, counts, strict=True) if count]
+    fates = {"filled in": len(rows) - left_out, "left out": left_out}
+    return (
+        f"{origin}: values that are empty, infinite or no reading are dropped: {', '.join(listed[:6])}"
+        f"{', ...' * (len(listed) > 6)}, from row {rows[0] + 1:,}. Of these rows, "
+        + " and ".join(
+            f"{count:,} {'is' if count == 1 else 'are'} {fate}" for fate, count in fates.items() if count > 0
+        )
+        + "."
+    )
+
+
+def empty_channels(channels: tuple[Channel, ...], samples: np.ndarray, origin: str) -> str:
+    """Names the channels that lack the most values, as the reason why samples are lost."""
+    shares = (~np.isfinite(samples)).mean(0)
+    names = [f"'{c.name}'" for c, share in zip(channels, shares, strict=True) if share > shares.max() / 2]
+    verb, them = ("is", "it") if len(names) == 1 else ("are", "them")
+    where = "every row" if shares.max() == 1 else f"{min(shares.max(), 0.99):.0%} of the rows"
+    return (
+        f"{origin}: {', '.join(names[:6])} {verb} empty in {where}, which leaves few windows or none. "
+        f"Fill {them} in, or leave {them} out with --channels."
+    )
+
+
+def short_ranges(dataset: Dataset) -> Iterator[str]:
+    """Without events, a labelled recording that is shorter than the window is neither trained on nor scored."""
+    short = Counter(r.label for r in dataset.recordings if r.label != UNLABELLED and len(r.samples) < dataset.window)
+    if short and not dataset.events and not dataset.losses:
+        counts = ", ".join(f"{count:,} of '{dataset.classes[label]}'" for label, count in short.most_common(6))
+        yield (
+            f"{short.total():,} labelled ranges are shorter than the window of {dataset.window} samples, and are not "
+            f"used: {counts}. Name such classes in --events, or use a shorter --window."
+        )
+
+
+def _event_balance(dataset: Dataset, parts: dict[str, tuple[str, ...]]) -> Iterator[str]:
+    streams = {part: [s for s in dataset.streams if s.subject in people] for part, people in parts.items() if people}
+    counts = {part: Counter(span.label for s in own for span in s.ranges) for part, own in streams.items()}
+    for label in sorted(events := dataset.event_labels):
+        name = dataset.classes[label]
+        if missing := [part for part, found in counts.items() if not found[label]]:
+            yield f"Event '{name}' is missing from the {' and '.join(missing)} recordings. Record more of it."
+        if (total := sum(found[label] for found in counts.values())) < FEW_EVENTS:
+            yield f"Event '{name}' is rare: it has only {total} examples. Record {FEW_EVENTS} or more."
+    quiet = [part for part, own in streams.items() if not any(background_samples(s, events) for s in own)]
+    if 0 < len(quiet) < len(streams):
+        yield f"The {' and '.join(quiet)} recordings have no background. Record some for every person."
+
+
+def class_balance(dataset: Dataset, split: Split) -> Iterator[str]:
+    parts = {"training": split.train, "validation": split.validation, "test": split.test}
+    if dataset.events:
+        yield from _event_balance(dataset, parts)
+        return
+    counts = {part: np.zeros(len(dataset.classes), int) for part, people in parts.items() if people}
+    for recording in dataset.recordings:
+        for part, found in counts.items():
+            if recording.label != UNLABELLED and recording.subject in parts[part]:
+                found[recording.label] += window_count(len(recording.samples), dataset)
+    recorded = {recording.label for recording in dataset.recordings}
+    for label, name in enumerate(dataset.classes):
+        if label not in recorded and name in dataset.inherited:
+            continue
+        if missing := [part for part, found in counts.items() if not found[label]]:
+            yield f"Class '{name}' is missing from the {' and '.join(missing)} windows. Record it for more people."
+        if (total := sum(found[label] for found in counts.values())) < TINY_CLASS:
+            yield f"Class '{name}' is tiny: it has only {total} windows. Record more of it, or use a shorter --window."

@@ -1,0 +1,141 @@
+"""Recordings, and the windows cut from them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.signal import Channel
+from .names import natural
+
+UNLABELLED = -1
+NOBODY = ""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One person doing one activity without a break."""
+
+    samples: np.ndarray  # time, channel; float32 in sensor units
+    label: int  # or UNLABELLED
+    subject: str  # or NOBODY
+    session: str = ""  # the file or the trial that it is part of
+    start: float = 0  # as a stream's, where it is known
+
+
+@dataclass(frozen=True)
+class Range:
+    """The samples from `start` up to `stop` are of one class."""
+
+    start: int
+    stop: int
+    label: int
+
+
+@dataclass(frozen=True)
+class Stream:
+    """An unbroken run of one person's samples, with all that is labelled in it."""
+
+    samples: np.ndarray  # time, channel; float32 in sensor units
+    ranges: tuple[Range, ...]  # in order, and without overlap
+    subject: str  # or NOBODY
+    session: str = ""  # as that of the recordings that are cut from it
+    name: str = ""  # for people: its file's path within the data
+    start: float = 0  # seconds from the start of its file; samples, where no rate is known
+    is_take: bool = False  # whether the recorder cut it to one example, with nothing before or after
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    credit: str
+    channels: tuple[Channel, ...]
+    rate_hz: float | None
+    classes: tuple[str, ...]
+    recordings: tuple[Recording, ...]
+    test_subjects: tuple[str, ...]
+    window: int
+    hop: int
+    notes: tuple[str, ...] = ()  # choices that were made in reading it
+    warnings: tuple[str, ...] = ()
+    cut_already: bool = False  # whether each recording came as one window, which may overlap others
+    streams: tuple[Stream, ...] = ()  # the same samples, whole; none if the data came cut
+    events: tuple[str, ...] = ()  # the classes that are events
+    losses: tuple[str, ...] = ()  # those of the warnings that tell of samples lost to an empty channel
+    inherited: tuple[str, ...] = ()  # the classes of a model that training goes on from, which need no recordings
+    stated_events: tuple[str, ...] = ()  # those that their files call events, which --events may overrule
+
+    @property
+    def subjects(self) -> list[str]:
+        """Everyone, with numbers in numerical order."""
+        return sorted({recording.subject for recording in self.recordings}, key=natural)
+
+    @property
+    def scorable_subjects(self) -> set[str]:
+        """Those with a labelled window, or with an event of any length."""
+        windowed = {r.subject for r in self.recordings if r.label != UNLABELLED and len(r.samples) >= self.window}
+        return windowed | self.event_subjects
+
+    @property
+    def event_labels(self) -> set[int]:
+        return {self.classes.index(name) for name in self.events}
+
+    @property
+    def event_subjects(self) -> set[str]:
+        """Those with an event."""
+        events = self.event_labels
+        return {stream.subject for stream in self.streams if any(span.label in events for span in stream.ranges)}
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Windows as positions in their recordings, so that training can move each one about in time."""
+
+    samples: np.ndarray  # every recording, end to end
+    length: int
+    starts: np.ndarray
+    bounds: np.ndarray  # window, 2: the first and last sample of the window's recording
+    labels: np.ndarray
+    subjects: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def array(self, which: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Window, time, channel."""
+        return self.samples[self.starts[which, None] + np.arange(self.length)]
+
+    def take(self, which: np.ndarray) -> "Windows":
+        return replace(
+            self, **{name: getattr(self, name)[which] for name in ("starts", "bounds", "labels", "subjects")}
+        )
+
+
+def window_count(samples: int, dataset: Dataset) -> int:
+    return max((samples - dataset.window) // dataset.hop + 1, 0)
+
+
+def cut_windows(dataset: Dataset, subjects: Collection[str], unlabelled: bool = False) -> Windows:
+    """The labelled windows of these people, or all. None crosses from one recording into the next."""
+    kept = [
+        r
+        for r in dataset.recordings
+        if r.subject in subjects and (unlabelled or r.label != UNLABELLED) and len(r.samples) >= dataset.window
+    ]
+    if not kept:
+        people = ", ".join(subjects)
+        advice = dataset.losses[0] if dataset.losses else "Use a shorter --window."
+        raise InputError(f"No labelled recording of {people} has {dataset.window} samples. {advice}")
+    lengths = np.array([len(recording.samples) for recording in kept])
+    firsts = np.cumsum(lengths) - lengths
+    counts = (lengths - dataset.window) // dataset.hop + 1
+    owner = np.repeat(np.arange(len(kept)), counts)
+    return Windows(
+        samples=np.concatenate([recording.samples for recording in kept]).astype(np.float32, copy=False),
+        length=dataset.window,
+        starts=firsts[owner] + np.concatenate([np.arange(count) for count in counts]) * dataset.hop,
+        bounds=np.stack([firsts, firsts + lengths - 1], axis=1)[owner],
+        labels=np.array([recording.label for recording in kept], np.int64)[owner],
+        subjects=np.array([recording.subject for recording in kept])[owner],
+    )

@@ -1,0 +1,159 @@
+"""Ranges in a table, as people and spreadsheets save it, and in Audacity's label tracks."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from ....core.errors import InputError
+from ....core.units import conversion, known_unit
+from ...names import name_key, split_unit, tidy
+from ..parse.dialect import CLOCK, SAMPLE_LINES, SEPARATORS, Line, decimal_marks
+from ..parse.roles import Roles, named_role
+from ..parse.text import COMMENT, is_number, logical_lines, parse_number, split_line
+from .annotation import Annotation, Scale
+
+_EDGES = {
+    "start": r"start|begin|from|onset|first",
+    "end": r"end|stop|to|until|offset|finish|last",
+    "duration": r"duration|length",
+}
+_FILE = re.compile(r"(file|path|recording|log|csv|source)(name|path|id|file)?")
+_LABEL = re.compile(r"event(name|type|label)?|name|type|description|text")
+_ROWS = {"row": 1, "sample": 0, "index": 0, "idx": 0}  # each with the number of the first
+_FORM = "Give it the header file,start,end,label."
+
+
+def read_range_table(text: str, origin: str) -> list[Annotation]:
+    lines = [(number, line) for number, line in logical_lines(text, 1) if line.strip(' \t,;|"')]
+    for position, (number, line) in enumerate(lines[: SAMPLE_LINES // 2]):
+        comment = COMMENT.match(line)
+        for separator in SEPARATORS:
+            titles = split_line(line[comment.end() :] if comment else line, separator)
+            if is_range_header(titles):
+                rows = [row for row in lines[position + 1 :] if row[1].strip() != line.strip()]
+                return list(_rows(rows, separator, titles, origin, f"{origin}, line {number}"))
+    lines = [line for line in lines if not COMMENT.match(line[1]) and not line[1].lower().startswith("sep=")]
+    if not lines:
+        return []
+    return _without_header(lines, origin)
+
+
+def _without_header(lines: list[Line], origin: str) -> list[Annotation]:
+    """A label track, or the plain table without its titles."""
+    # In a track, a line that starts with a backslash holds the frequencies of the label above it.
+    lines = [line for line in lines if not line[1].lstrip('"').startswith("\\")] or lines
+    for position, (_, line) in enumerate(lines[: SAMPLE_LINES // 2]):
+        for separator in SEPARATORS[:-1]:
+            cells = split_line(line, separator)
+            times = [is_number(cell) or bool(CLOCK.search(cell)) for cell in cells]
+            titles = ["start", "end", "label"] if times[:2] == [True, True] else ["file", "start", "end", "label"]
+            if times[: len(titles) - 1] in ([True, True], [False, True, True]) and not any(cells[len(titles) :]):
+                rows = _below_titles(lines, position, separator, len(titles), origin)
+                return list(_rows(rows, separator, titles, origin, origin))
+    raise InputError(f"{origin}, line {lines[0][0]}: it has no columns for a start and an end. {_FORM}")
+
+
+def _below_titles(lines: list[Line], first_good: int, separator: str, width: int, origin: str) -> list[Line]:
+    """Neither a row with a broken time nor a header of unknown words may pass for a title."""
+    for position, (number, line) in enumerate(lines[:first_good]):
+        cells = [cell for cell in split_line(line, separator) if cell]
+        if any(map(is_number, cells)):
+            return lines[position:]
+        if len(cells) >= width:
+            raise InputError(f"{origin}, line {number}: its titles name no start and end. {_FORM}")
+    return lines[first_good:]
+
+
+def is_range_header(titles: Sequence[str]) -> bool:
+    edges = {edge[0] for title in titles if (edge := _edge(title))}
+    return "start" in edges and len(edges) > 1
+
+
+def _edge(title: str) -> tuple[str, str] | None:
+    """Which end of a range the column holds, and the word for its unit."""
+    key = re.sub("time(stamp)?|date|^t(?=start|end|stop)", "", name_key(title))
+    for edge, words in _EDGES.items():
+        if match := re.fullmatch(f"(?:{words})(?:in(?!dex))?(.*)|(.*?)(?:{words})", key):
+            unit = match[1] or match[2] or ""
+            if not unit or unit.removesuffix("s") in (*_ROWS, "frame", "line", "min", "minute") or _seconds_in(unit):
+                return edge, unit
+    return None
+
+
+def _seconds_in(unit: str) -> float | None:
+    return 60.0 if unit in ("min", "mins", "minute", "minutes") else conversion(known_unit(unit or "s") or "", "s")
+
+
+def _columns(titles: Sequence[str], header: str) -> tuple[dict[str, int], str]:
+    """The position of each column that matters, and the unit of the times."""
+    columns: dict[str, int] = {}
+    units = {}
+    for index, title in enumerate(titles):
+        role = None
+        if edge := _edge(title):
+            role, units[edge[0]] = edge
+        elif _FILE.fullmatch(name_key(title)):
+            role = "file"
+        elif named_role(split_unit(title), Roles()) == "label":
+            role = "label"
+        if role and columns.setdefault(role, index) != index:
+            raise InputError(f"{header}: '{titles[columns[role]]}' and '{title}' could both be the {role}. Keep one.")
+    others = [index for index, title in enumerate(titles) if _LABEL.fullmatch(name_key(title))]
+    if "label" not in columns and not others:
+        raise InputError(f"{header}: no column is titled as the label. {_FORM}")
+    if "end" in columns:
+        columns.pop("duration", None)
+    used = {_seconds_in(unit) or unit.removesuffix("s") for edge, unit in units.items() if edge in columns}
+    if len(used) > 1 or not (_seconds_in(units["start"]) or used <= _ROWS.keys()):
+        raise InputError(
+            f"{header}: it is not clear what the start and the end count. Title them start and end for seconds or "
+            "dates, start_ms and end_ms, or start_row and end_row."
+        )
+    return {"label": next(iter(others), 0)} | columns, units["start"]
+
+
+def _rows(lines: Sequence[Line], separator: str, titles: list[str], origin: str, header: str) -> Iterator[Annotation]:
+    columns, unit = _columns(titles, header)
+    first_row = _ROWS.get(unit.removesuffix("s"))
+    scale: Scale = "seconds" if first_row is None else "rows"
+    edges = [columns["start"], columns.get("end", columns.get("duration", 0))]
+    rows = [(number, split_line(line, separator)) for number, line in lines if not COMMENT.match(line)]
+    times = [cells[index] for _, cells in rows for index in edges if index < len(cells)]
+    (mark,) = decimal_marks([times], separator)
+    if scale == "rows" and not all((parse_number(cell, mark) or 0.0).is_integer() for cell in times):
+        other = ".,".replace(mark, "")  # rows are whole, so 1.234 has a separator of thousands
+        mark = other if all(parse_number(cell, other) is not None for cell in times) else mark
+    for number, cells in rows:
+        place = f"{origin}, line {number}"
+        cells += [""] * (len(cells) == columns["label"])  # which is then refused as no label
+        if len(cells) <= max(columns.values()) or any(cells[len(titles) :]):
+            raise InputError(
+                f"{place}: it has {len(cells)} values, and needs {len(titles)}. Mend it; decimal commas need "
+                "quotes, or semicolons between the columns."
+            )
+        start, end = (_time(cells[index], mark, unit, place) for index in edges)
+        if "duration" in columns:
+            if isinstance(start, str) or isinstance(end, str):
+                raise InputError(f"{place}: a duration needs numbers, and not dates. Give an end in its place.")
+            start, end = start - (first_row or 0), start - (first_row or 0) + end
+        elif first_row and not isinstance(start, str):
+            start -= first_row
+            if not isinstance(end, str) and end <= start:  # counted from 0, it would seem a point
+                raise InputError(f"{place}: it ends before it starts. Swap the two.")
+        file = tidy(cells[columns["file"]]) if "file" in columns else ""
+        if "file" in columns and not file:
+            raise InputError(f"{place}: it names no file. Give each row its file.")
+        yield Annotation(place, file, start, end, tidy(cells[columns["label"]]), scale)
+
+
+def _time(cell: str, mark: str, unit: str, place: str) -> float | str:
+    if (seconds := _seconds_in(unit)) is None:
+        if (row := parse_number(cell, mark)) is not None and row.is_integer():
+            return row
+        raise InputError(f"{place}: {cell[:40]!r} is no whole row. Mend it, or title the columns start and end.")
+    number, own_unit = re.fullmatch(r"(.*?)\s*([a-zµ]*)", tidy(cell)).groups()  # type: ignore[union-attr]
+    value, factor = parse_number(number, mark), _seconds_in(own_unit) if own_unit else seconds
+    if value is not None and factor and abs(value) < 1e30:
+        return value * factor
+    if CLOCK.search(cell):
+        return tidy(cell)
+    raise InputError(f"{place}: {cell[:40]!r} is no number like the others, and no time such as 10:20:01.5. Mend it.")

@@ -1,0 +1,1 @@
+"""Step 1: from a file's bytes to a table of columns."""

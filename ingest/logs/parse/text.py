@@ -1,0 +1,105 @@
+"""A text file in blocks of whole lines, and the cells of a line."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import IO
+
+from ....core.errors import InputError
+from ....core.files import MIB, decode
+from ...archives import MAX_MEMBER_BYTES
+
+BLOCK_BYTES = 4 * MIB
+MAX_LINE_BYTES = 64 << 10
+SPACES = " "  # as a separator, any run of blanks
+COMMENT = re.compile(r"\s*(#(?!N/A|DIV|VALUE|NUM|REF)|//|%)")
+BLANKS = ' \t,;|"'  # a line of nothing else is blank
+MARKER = re.compile(r"[\W_]+|[\W_]*(start|begin|end|stop|take|gesture)[\W_]*(\d+[\W_]*)?", re.IGNORECASE)
+MISSING = frozenset(
+    ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "inf", "-inf", "ovf", "\\n")
+)
+_GROUPS = "' _\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{other}{_GROUPS}]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
+_WIDE = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+
+
+def blocks(file: IO[bytes], origin: str) -> Iterator[str]:
+    """With `\\n` for every line end. Only the last block may lack one."""
+    data, rest, total = file.read(BLOCK_BYTES), b"", 0
+    decoder = codecs.getincrementaldecoder(wide)("replace") if (wide := _wide_encoding(data)) else None
+    while data:
+        if (total := total + len(data)) > MAX_MEMBER_BYTES:
+            raise InputError(f"{origin} is over the limit of {MAX_MEMBER_BYTES // MIB} MiB. Split it.")
+        rest += decoder.decode(data).encode() if decoder else data
+        data = file.read(BLOCK_BYTES)
+        end = max(rest.rfind(b"\n"), rest.rfind(b"\r", 0, -1)) + 1 if data else len(rest)
+        if len(rest) - end > MAX_LINE_BYTES:
+            raise InputError(f"{origin} has a line of over {MAX_LINE_BYTES >> 10} KiB. Check that it is a text log.")
+        # A card that loses power leaves zeros, and DOS ended files with Ctrl-Z.
+        yield decode(rest[:end] if data else rest.rstrip(b"\0\x1a")).replace("\ufeff", "")
+        rest = rest[end:]
+
+
+def decode_any(data: bytes) -> str:
+    """A whole file, in the encodings that `blocks` reads."""
+    wide = _wide_encoding(data)
+    return decode(data.decode(wide, "replace").encode() if wide else data).replace("\ufeff", "").rstrip("\0\x1a")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    marked = next((name for mark, name in _WIDE if head.startswith(mark)), None)
+    zeros = head[1:40:2].count(0), head[0:40:2].count(0)
+    return marked or (
+        {zeros[0]: "utf-16-le", zeros[1]: "utf-16-be"}[max(zeros)] if max(zeros) > 10 > min(zeros) else None
+    )
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    line = line.strip() if separator == SPACES else line.strip(" ")
+    line = line if separator == ";" else line.removesuffix(";")
+    if '"' in line:
+        try:
+            return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        except csv.Error:
+            return [line]
+    return line.split() if separator == SPACES else [cell.strip() for cell in line.split(separator)]
+
+
+def logical_lines(text: str, first: int) -> Iterator[tuple[int, str]]:
+    """Each with its number. A quoted cell may run over a few lines."""
+    lines, index = text.removesuffix("\n").split("\n"), 0
+    while index < len(lines):
+        end = index + 1
+        if lines[index].count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', lines[index]):
+            end = next((i + 1 for i in range(end, min(end + 8, len(lines))) if lines[i].count('"') % 2), end)
+        yield first + index, " ".join(lines[index:end])
+        index = end
+
+
+@lru_cache(maxsize=8192)  # finding a dialect asks of each cell many times, and a live board's lines are read again
+def parse_number(cell: str, mark: str) -> float | None:
+    """With this decimal mark, and any grouping of thousands."""
+    cell = cell.replace("\N{MINUS SIGN}", "-").removeprefix("'")
+    if not _NUMBER[mark].fullmatch(cell):
+        return None
+    return float(re.sub(f"[{'.,'.replace(mark, '')}{_GROUPS}]", "", cell).replace(",", "."))
+
+
+def is_number(cell: str) -> bool:
+    return (
+        bool(_PLAIN_NUMBER.fullmatch(cell))
+        or parse_number(cell, ".") is not None
+        or parse_number(cell, ",") is not None
+    )
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING

@@ -1,0 +1,54 @@
+"""Brings a log's channels into the order and the units of others."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....core.errors import InputError, suggest
+from ....core.signal import Channel
+from ....core.units import conversion, quantity
+from ...names import name_key, sensor_axis, sensor_kind, split_unit
+from .log import Log
+
+
+def find_channel(channels: Sequence[Channel], wanted: Channel, origin: str, by_kind: bool = False) -> int:
+    """By name. With `by_kind`, failing that, the one channel of the same sensor and axis."""
+    found = [index for index, channel in enumerate(channels) if name_key(channel.name) == name_key(wanted.name)]
+    if not found and by_kind and (kind := _kind_and_axis(wanted)):
+        found = [index for index, channel in enumerate(channels) if _kind_and_axis(channel) == kind]
+    if len(found) != 1:
+        hint = suggest(wanted.name, (channel.name for channel in channels))
+        raise InputError(f"{origin} has no channel '{wanted.name}'. {hint} --channels says which to use.")
+    return found[0]
+
+
+def _kind_and_axis(channel: Channel) -> tuple[str, int] | None:
+    kind, axis = sensor_kind(channel), sensor_axis(channel.name)
+    return (kind, axis[1]) if kind and axis else None
+
+
+def picks(channels: Sequence[Channel], names: Sequence[str], origin: str) -> list[int]:
+    found = [find_channel(channels, split_unit(name), origin) for name in names]
+    if twice := [name for name, index in zip(names, found, strict=True) if found.count(index) > 1]:
+        raise InputError(f"--channels names '{twice[0]}' twice. Name each channel once.")
+    return found
+
+
+def conform(log: Log, wanted: tuple[Channel, ...], order: Sequence[int]) -> Log:
+    """The log's channels at `order`, in the units of `wanted`. A unit that either side leaves open stays as it is."""
+    if log.channels == wanted and list(order) == list(range(len(wanted))):
+        return log
+    factors = []
+    for channel, index in zip(wanted, order, strict=True):
+        own = log.channels[index]
+        factors.append(conversion(own.unit, channel.unit) or 1.0)
+        if quantity(own.unit) and quantity(channel.unit) and not conversion(own.unit, channel.unit):
+            raise InputError(
+                f"{log.origin}: '{own.name}' is in {own.unit}, and '{channel.name}' in {channel.unit}. See --channels, "
+                "or join the files of several sensors by {sensor} in --pattern."
+            )
+    samples = log.samples if list(order) == list(range(len(log.channels))) else log.samples[:, order]
+    return replace(
+        log, channels=wanted, samples=samples if set(factors) == {1} else samples * np.array(factors, np.float32)
+    )

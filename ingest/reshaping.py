@@ -1,0 +1,44 @@
+"""A data set with fewer channels, or at another rate."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.errors import InputError
+from .dataset import Dataset, Stream
+from .logs.recording.log import Log
+from .logs.recording.matching import picks
+from .logs.recording.resample import stretches
+from .streams import snapped
+
+
+def reshaped(dataset: Dataset, names: Sequence[str], rate: float | None) -> Dataset:
+    """The window and the hop keep their length in seconds."""
+    if names:
+        order = picks(dataset.channels, names, dataset.name)
+        recordings = tuple(replace(recording, samples=recording.samples[:, order]) for recording in dataset.recordings)
+        streams = tuple(replace(stream, samples=stream.samples[:, order]) for stream in dataset.streams)
+        channels = tuple(dataset.channels[index] for index in order)
+        dataset = replace(dataset, channels=channels, recordings=recordings, streams=streams)
+    if not rate or rate == dataset.rate_hz:
+        return dataset
+    if not (own := dataset.rate_hz):
+        raise InputError(f"{dataset.name} states no rate, so it cannot be resampled. Give its own with --rate.")
+
+    def resampled(samples: np.ndarray) -> np.ndarray:
+        return next(stretches(Log(dataset.name, (), samples, None, own, "", {}, 0, []), rate)).samples
+
+    recordings = tuple(replace(r, samples=resampled(r.samples)) for r in dataset.recordings if len(r.samples))
+    streams = tuple(_stretched(stream, resampled(stream.samples), rate / own) for stream in dataset.streams)
+    window, hop = (max(round(count * rate / own), 1) for count in (dataset.window, dataset.hop))
+    if dataset.cut_already and recordings:
+        window = hop = len(recordings[0].samples)
+    return replace(dataset, recordings=recordings, streams=streams, rate_hz=rate, window=window, hop=hop)
+
+
+def _stretched(stream: Stream, samples: np.ndarray, factor: float) -> Stream:
+    # A rate that is all but the same leaves the samples as they are.
+    factor = 1 if len(samples) == len(stream.samples) else factor
+    spans = ((span.start * factor, span.stop * factor, span.label) for span in stream.ranges)
+    return replace(stream, samples=samples, ranges=snapped(spans, len(samples)))

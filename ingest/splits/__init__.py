@@ -1,0 +1,1 @@
+"""Which recordings are trained on, which choose settings, and which give the final figure."""

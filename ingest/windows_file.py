@@ -1,0 +1,182 @@
+"""Windows that a user has cut already, in an .npz file."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..core.arrays import read_arrays
+from ..core.errors import InputError
+from ..core.signal import Channel
+from .checks import clipping, empty_channels, gravity
+from .dataset import NOBODY, UNLABELLED, Dataset, Recording
+from .logs.recording.channels import with_units
+from .logs.recording.matching import picks
+from .names import NO_LABEL, natural, split_unit, stated_unit, tidy, unnamed_channels, value_key
+from .sentinels import mask_sentinels
+from .splits.overlap import in_time_order
+
+_KEYS = {
+    "windows": ("windows", "x", "data", "signals"),
+    "labels": ("labels", "y", "label"),
+    "subjects": ("subjects", "subject", "user", "users", "person", "people", "groups"),
+    "classes": ("classes", "class_names"),
+    "channels": ("channels", "channel_names"),
+    "units": ("units",),
+    "rate": ("rate_hz", "rate", "fs", "sample_rate"),
+}
+# An array of another name is found by its shape. These parts of a name settle between several.
+_HINTS = {
+    "windows": r"input|window|segment|^x",
+    "subjects": r"subj|user|person|particip",
+    "labels": r"label|class|target|activit|output|^y",
+}
+_PART = re.compile(r"_?(train(ing)?|val(id(ation)?)?|test(ing)?)_?")
+MAX_FIRST_CHANNELS = 16  # a second axis this short, before a longer third, is the channels
+
+
+def read_windows(
+    path: Path,
+    rate: float | None = None,
+    titles: Sequence[str] = (),
+    units: Sequence[str] = (),
+    names: Sequence[str] = (),
+) -> Dataset:
+    """`names` picks and orders the channels."""
+    notes: list[str] = []
+    arrays = _find_arrays(_parts_joined({k.lower(): v for k, v in read_arrays(path).items()}, notes), path, notes)
+    windows = arrays["windows"]
+    if windows.shape[1] <= MAX_FIRST_CHANNELS < windows.shape[2]:
+        windows = windows.swapaxes(1, 2)
+        notes.append(f"{path} is taken as (window, channel, time).")
+    count, length, width = windows.shape
+    if "labels" in arrays and arrays["labels"].ndim == 2 and arrays["labels"].shape[1] > 1:
+        arrays["labels"] = _from_one_hot(arrays["labels"], path)
+    for key, size in (("labels", count), ("subjects", count), ("channels", width), ("units", width), ("rate", 1)):
+        if key in arrays and arrays[key].size != size:
+            raise InputError(f"{path}: '{key}' has {arrays[key].size} values, and needs {size}. Save it again.")
+    words = {key: _words(array) for key, array in arrays.items() if key != "windows"}
+    named = list(map(split_unit, titles or words.get("channels") or unnamed_channels(width)))
+    if len(named) != width:
+        raise InputError(f"{path} has {width} channels, and --columns names {len(named)}. Name each one.")
+    stated = map(stated_unit, words.get("units", [""] * width))
+    channels = with_units(
+        tuple(Channel(name=c.name, unit=c.unit or u) for c, u in zip(named, stated, strict=True)), units
+    )
+    if "rate" in arrays and not (arrays["rate"].dtype.kind in "fiu" and 0 < (rate := arrays["rate"].item()) < 1e6):
+        raise InputError(f"{path}: its rate is no positive number. Save it again.")
+    if picked := picks(channels, names, path.name):
+        channels, windows, width = tuple(channels[index] for index in picked), windows[:, :, picked], len(picked)
+    classes, labels = _classes(words.get("labels", [""] * count), words.get("classes"), path)
+    people, windows = words.get("subjects", [NOBODY] * count), windows.astype(np.float32, order="C")
+    samples = windows.reshape(-1, width)
+    samples[np.isinf(samples)] = np.nan
+    sentinels = mask_sentinels(channels, samples, str(path))
+    whole = np.isfinite(windows).all((1, 2))
+    order = range(count) if len(set(people)) > 1 else in_time_order(windows)
+    span = length / (rate or 1)  # a window's start is where it would lie if all stood end to end
+    recordings = tuple(Recording(windows[i], labels[i], people[i], path.name, i * span) for i in order if whole[i])
+    losses = [empty_channels(channels, samples, str(path))] if whole.mean() < 0.5 else []
+    warnings = [
+        *losses,
+        *sentinels,
+        *gravity(channels, samples, rate, str(path)),
+        *clipping(channels, samples, str(path)),
+    ]
+    warnings += (
+        [] if whole.all() else [f"{(~whole).sum():,} windows lack a finite reading somewhere, and are left out."]
+    )
+    warnings += [] if rate else [f"{path} gives no sample rate, so nothing can check the device's. Give --rate."]
+    return Dataset(
+        path.name,
+        "",
+        channels,
+        rate,
+        classes,
+        recordings,
+        (),
+        length,
+        length,
+        (*notes,),
+        (*warnings,),
+        cut_already=True,
+        losses=tuple(losses),
+    )
+
+
+def _parts_joined(stored: dict[str, np.ndarray], notes: list[str]) -> dict[str, np.ndarray]:
+    """`x_train` and `x_test` become `x`, if every part has the same arrays."""
+    parts: dict[str, dict[str, np.ndarray]] = {}
+    for name, array in stored.items():
+        if (match := _PART.search(name)) and array.ndim:
+            parts.setdefault(match[1], {})[_PART.sub("", name)] = array
+    kinds = [{name: (array.shape[1:], array.dtype.kind) for name, array in part.items()} for part in parts.values()]
+    if len(parts) < 2 or any(kind != kinds[0] for kind in kinds) or kinds[0].keys() & stored.keys():
+        return stored
+    notes.append(f"The arrays of {', '.join(parts)} are put together, and split anew.")
+    joined = {name: np.concatenate([part[name] for part in parts.values()]) for name in kinds[0]}
+    return {name: array for name, array in stored.items() if not _PART.search(name)} | joined
+
+
+def _find_arrays(stored: dict[str, np.ndarray], path: Path, notes: list[str]) -> dict[str, np.ndarray]:
+    """By their names, or else by their shapes."""
+    for name, array in stored.items():
+        if array.ndim == 4 and 1 in array.shape[1:]:  # as an image, for a 2D convolution
+            stored[name] = array.squeeze(max(axis for axis in (1, 2, 3) if array.shape[axis] == 1))
+    names = {key: name for key, keys in _KEYS.items() for name in reversed(keys) if name in stored}
+
+    def fits(key: str, array: np.ndarray) -> bool:
+        if key == "windows":
+            return array.ndim == 3 and array.dtype.kind in "fiu" and array.size > 0
+        if array.ndim not in (1, 2) or len(array) != len(stored[names["windows"]]):
+            return False
+        return array.dtype.kind != "f" or array.ndim == 2 or np.array_equal(array, array.round(), equal_nan=True)
+
+    for key, hint in _HINTS.items():
+        free = [name for name, array in stored.items() if name not in names.values() and fits(key, array)]
+        found = [name for name in free if re.search(hint, name)] or (free if key != "subjects" else [])
+        if key not in names and len(found) > 1 and key != "subjects":
+            raise InputError(f"{path}: {' or '.join(found)} could be its {key}. Save the right one as '{key}'.")
+        if key not in names and len(found) == 1:
+            names[key] = found[0]
+            notes.append(f"The array '{found[0]}' is taken for the {key}.")
+        if "windows" not in names or not fits("windows", stored[names["windows"]]):
+            held = ", ".join(f"{name} {array.shape}" for name, array in stored.items())
+            raise InputError(
+                f"{path} needs an array 'windows' or 'X' of numbers: (window, time, channel). It has {held}."
+            )
+    return {key: stored[name] for key, name in names.items()}
+
+
+def _from_one_hot(rows: np.ndarray, path: Path) -> np.ndarray:
+    """A row of zeros has no label."""
+    if rows.dtype.kind not in "fiub":
+        raise InputError(f"{path}: its labels have {rows.shape[1]} columns of text. Save one label for each window.")
+    rows = np.nan_to_num(rows.astype(np.float64))
+    if len(several := np.flatnonzero((rows >= 1).sum(1) > 1)):
+        raise InputError(
+            f"{path}: row {several[0]} of its labels is no one-hot row. Save one label for each window, or -1 for none."
+        )
+    return np.where(rows.max(1) > 0, rows.argmax(1), UNLABELLED)
+
+
+def _words(array: np.ndarray) -> list[str]:
+    values = array.reshape(-1).tolist()
+    return [
+        tidy(v.decode(errors="replace") if isinstance(v, bytes) else f"{v:.12g}" if isinstance(v, float) else str(v))
+        for v in values
+    ]
+
+
+def _classes(labels: list[str], names: list[str] | None, path: Path) -> tuple[tuple[str, ...], list[int]]:
+    """A label is a class's name, or its index in `names`. -1 is no label."""
+    keys = [value_key(label) for label in labels]
+    spelt = {key: label for key, label in zip(keys, labels, strict=True) if key not in (*NO_LABEL, "-1")}
+    classes = names or sorted(spelt.values(), key=natural)
+    numbers = {value_key(name): index for index, name in enumerate(classes)}
+    if not numbers.keys() >= spelt.keys():
+        numbers = {str(index): index for index in range(len(classes))}
+    if strays := sorted(spelt.keys() - numbers.keys()):
+        raise InputError(f"{path}: the label {strays[0]} is neither in 'classes' nor an index into it. Count from 0.")
+    return tuple(classes), [numbers.get(key, UNLABELLED) for key in keys]

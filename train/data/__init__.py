@@ -1,1 +1,0 @@
-"""Data readers, windows and splits."""
