@@ -1,6 +1,6 @@
 """Recordings, and the windows cut from them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,6 +45,11 @@ class Stream:
     start: float = 0  # seconds from the start of its file; samples, where no rate is known
     is_take: bool = False  # whether the recorder cut it to one example, with nothing before or after
 
+    def relabel(self, labels: Mapping[int, int]) -> "Stream":
+        """Gives each range the new label for its old one. A range without a new label is dropped."""
+        ranges = (replace(span, label=labels.get(span.label, UNLABELLED)) for span in self.ranges)
+        return replace(self, ranges=tuple(span for span in ranges if span.label != UNLABELLED))
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -86,6 +91,12 @@ class Dataset:
         """Those with an event."""
         events = self.event_labels
         return {stream.subject for stream in self.streams if any(span.label in events for span in stream.ranges)}
+
+    def relabel(self, labels: Mapping[int, int], classes: tuple[str, ...]) -> "Dataset":
+        """`labels` maps old labels to indices of the new `classes`. What it leaves out becomes unlabelled."""
+        recordings = tuple(replace(r, label=labels.get(r.label, UNLABELLED)) for r in self.recordings)
+        streams = tuple(stream.relabel(labels) for stream in self.streams)
+        return replace(self, classes=classes, recordings=recordings, streams=streams)
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def recorded_streams(dataset: Dataset, people: Collection[str]) -> list[Stream]:
     kept = []
     for stream in streams:
         if stream.subject in people and len(stream.samples):
-            events = tuple(replace(r, label=labels[r.label]) for r in stream.ranges if r.label in labels)
+            events = stream.relabel(labels).ranges
             filled = len(events) == 1 and events[0].stop - events[0].start == len(stream.samples)
             kept.append(replace(stream, ranges=events, is_take=stream.is_take or filled))
     return kept

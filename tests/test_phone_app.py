@@ -25,7 +25,7 @@ from gaitway.deploy.recordings.recogniser import Recogniser
 from gaitway.deploy.stages.compile import compile_run
 from gaitway.deploy.stages.options import CompileOptions
 from gaitway.ingest.catalog import DataOptions, load_data, read_recordings
-from gaitway.ingest.conform import as_model_takes_it
+from gaitway.ingest.conform import conform_logs
 from gaitway.ingest.logs.parse.timestamps import sensor_period
 from gaitway.ingest.logs.recording.log import read_log
 from gaitway.ingest.logs.recording.resample import stretches
@@ -80,7 +80,7 @@ def log_text(times, samples):
 
 
 def as_predict_reads(text, model):
-    return as_model_takes_it(read_log(io.BytesIO(text.encode()), "log.csv"), model.signal)[0]
+    return conform_logs([read_log(io.BytesIO(text.encode()), "log.csv")], model.signal)[0][0]
 
 
 def uneven_times(rate, seconds, jitter=0.3):

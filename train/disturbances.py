@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.metrics import macro_f1
 from ..core.signal import Channel
 from ..ingest.names import sensor_triples
 
@@ -19,13 +20,7 @@ Change = Callable[[np.ndarray], np.ndarray]
 
 
 def score(labels: np.ndarray, answers: np.ndarray) -> dict[str, float]:
-    """Macro F1 is over the classes that are true or given, as scikit-learn's is."""
-    count = max(labels.max(), answers.max()) + 1
-    right, both = np.bincount(labels[labels == answers], minlength=count), np.bincount(np.r_[labels, answers])
-    return {
-        "accuracy": float(right.sum() / len(labels)),
-        "macro_f1": float(np.mean(2 * right[both > 0] / both[both > 0])),
-    }
+    return {"accuracy": float((labels == answers).mean()), "macro_f1": macro_f1(labels, answers)}
 
 
 def worst_person(labels: np.ndarray, answers: np.ndarray, people: np.ndarray) -> dict[str, Any]:

@@ -11,21 +11,17 @@ from ..core.errors import InputError
 from ..core.layers import Gravity, Housing
 from ..core.model_file import SavedModel
 from ..core.settings import validate
-from ..core.signal import Signal
-from ..core.units import conversion, quantity
 from ..ingest.catalog import DataOptions, load_data
-from ..ingest.checks import gravity_unit, resting_size
-from ..ingest.dataset import UNLABELLED, Dataset, Windows
+from ..ingest.conform import conform_dataset
+from ..ingest.dataset import Dataset, Windows
 from ..ingest.event_classes import NO_EVENTS
-from ..ingest.logs.recording.matching import find_channel
-from ..ingest.names import sensor_kind, sensor_triples, value_key
+from ..ingest.names import value_key
 from ..ingest.splits.split import Split, split_people
 from .architecture import plan_blocks
 from .housings import housings_of
 from .recipe import Orientation, Recipe, changed_recipe, load_recipe
 
 EPOCH_SHARE, RATE_SHARE = 1 / 3, 1 / 2  # of the first training's
-SCALE_TOLERANCE = 4  # times more or less than before, beyond which gravity must be in another unit
 AFRESH = "Or train afresh, without --from."
 
 
@@ -128,7 +124,8 @@ def earlier_options(earlier: Earlier, data: DataOptions) -> DataOptions:
 
 def load_more(earlier: Earlier, data: DataOptions) -> tuple[Dataset, Split]:
     """`data` is from `earlier_options`. The test people are new to the model, wherever there are any such."""
-    dataset, split = load_data(data, lambda read: _with_classes(_with_channels(read, earlier), earlier))
+    signal = earlier.model.signal
+    dataset, split = load_data(data, lambda read: _with_classes(conform_dataset(read, signal, data.channels), earlier))
     seen = {value_key(person) for person in earlier.people}
     if split.leak or not seen.intersection(map(value_key, split.test)):
         return dataset, split
@@ -145,54 +142,6 @@ def load_more(earlier: Earlier, data: DataOptions) -> tuple[Dataset, Split]:
     return replace(dataset, warnings=(warning, *dataset.warnings)), split
 
 
-def _with_channels(dataset: Dataset, earlier: Earlier) -> Dataset:
-    """The model's, in its order and units."""
-    signal = earlier.model.signal
-    order = [find_channel(dataset.channels, channel, dataset.name, True) for channel in signal.channels]
-    if len(set(order)) < len(order):
-        raise InputError(f"{dataset.name} has one column for two of the model's channels. Name each with --columns.")
-    if not dataset.recordings:
-        return dataset
-    samples = np.concatenate([r.samples[:2000] for r in dataset.recordings[:: len(dataset.recordings) // 200 + 1]])
-    factors = _factors(dataset, signal, order, samples[:, order])
-    recordings = tuple(replace(r, samples=r.samples[:, order] * factors) for r in dataset.recordings)
-    streams = tuple(replace(stream, samples=stream.samples[:, order] * factors) for stream in dataset.streams)
-    changed = order != list(range(len(dataset.channels))) or (factors != 1).any()
-    note = f"The model reads {', '.join(dataset.channels[index].name for index in order)}, in its own units."
-    notes = (*dataset.notes, *[note] * bool(changed))
-    return replace(dataset, channels=signal.channels, recordings=recordings, streams=streams, notes=notes)
-
-
-def _factors(dataset: Dataset, signal: Signal, order: list[int], samples: np.ndarray) -> np.ndarray:
-    """To the model's units. Where an accelerometer states none, gravity tells it."""
-    units = [dataset.channels[index].unit for index in order]
-    fields = [
-        own for own in sensor_triples(signal.channels) if sensor_kind(signal.channels[own[0]]) in (None, "acceleration")
-    ]
-    for triple in fields:
-        for index in triple if sensor_kind(signal.channels[triple[0]]) else ():
-            units[index] = units[index] or gravity_unit(resting_size(samples[:, triple], dataset.rate_hz)) or ""
-    for unit, wanted in zip(units, signal.channels, strict=True):
-        if quantity(unit) and quantity(wanted.unit) and not conversion(unit, wanted.unit):
-            raise InputError(
-                f"{dataset.name} gives '{wanted.name}' in {unit}, and the model takes {wanted.unit}. See --units."
-            )
-    factors = np.array(
-        [conversion(unit, c.unit) or 1 for unit, c in zip(units, signal.channels, strict=True)], np.float32
-    )
-    trained = np.square(signal.mean) + np.square(signal.deviation)
-    for triple in fields:
-        ratio = math.sqrt(
-            np.square(samples * factors, dtype=np.float64)[:, triple].sum(1).mean() / trained[triple].sum()
-        )
-        if not 1 / SCALE_TOLERANCE < ratio < SCALE_TOLERANCE:
-            raise InputError(
-                f"{dataset.name}: the values for '{signal.channels[triple[0]].name}' are {ratio:.2g} times those that "
-                f"the model was trained on. State their unit in the header, or by --units. {AFRESH}"
-            )
-    return factors
-
-
 def _with_classes(dataset: Dataset, earlier: Earlier) -> Dataset:
     """The model's classes keep their spelling and their numbers, and new ones follow."""
     own = earlier.events or earlier.model.signal.classes
@@ -204,19 +153,8 @@ def _with_classes(dataset: Dataset, earlier: Earlier) -> Dataset:
             f"{', '.join(earlier.events)}."
         )
     classes = tuple(dict.fromkeys([*own, *names]))
-    numbers = {UNLABELLED: UNLABELLED} | {label: classes.index(name) for label, name in enumerate(names)}
+    dataset = dataset.relabel(dict(enumerate(map(classes.index, names))), classes)
     events = tuple(dict.fromkeys([*earlier.events, *(spelling.get(value_key(e), e) for e in dataset.events)]))
     new = [name for name in (events or classes) if name not in (*own, NO_EVENT)]
     note = f"Going on from {earlier.origin}" + f", with the new classes {', '.join(new)}" * bool(new) + "."
-    return replace(
-        dataset,
-        classes=classes,
-        events=events,
-        inherited=own,
-        recordings=tuple(replace(r, label=numbers[r.label]) for r in dataset.recordings),
-        streams=tuple(
-            replace(stream, ranges=tuple(replace(span, label=numbers[span.label]) for span in stream.ranges))
-            for stream in dataset.streams
-        ),
-        notes=(*dataset.notes, note),
-    )
+    return replace(dataset, events=events, inherited=own, notes=(*dataset.notes, note))

@@ -12,6 +12,7 @@ import torch
 from ..core.console import progress
 from ..core.errors import InputError
 from ..core.layers import Housing
+from ..core.metrics import macro_f1
 from ..core.model_file import SavedModel
 from ..core.signal import Signal
 from ..ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows
@@ -103,13 +104,15 @@ def fit(
         return kind(windows, signal, own.augment, size, own_seed, device, own_count, *turning)
 
     with _repeatable(seed, training.threads):
-        network, batches = build(recipe), batches_for(recipe, seed)
+        network = build(recipe)
         if earlier:
             network.take_over(earlier.model.weights, earlier.places(signal.classes))
             size, rehearsed = _batch_sizes(training.batch_size, windows.labels, len(signal.classes))
             batches = kind(windows, signal, recipe.augment, size, seed, device, count, *turning)
             old = earlier.rehearsal(signal.classes)
             batches.rehearsal = Batches(old, signal, recipe.augment, rehearsed, seed + 2, device, None, *turning)
+        else:
+            batches = batches_for(recipe, seed)
         every = Batches(pool, signal, recipe.augment, training.batch_size, seed + 1, device, None, *turning)
         plan = phases(network, recipe, len(signal.classes), every.views())
         if recipe.distil and not earlier:  # new teachers would know less than the trained model does
@@ -175,7 +178,7 @@ def _event_lesson(dataset: Dataset, split: Split, recipe: Recipe, seed: int, lab
     pool = event_windows(dataset, split.train, seed)
     batches = max(2 * len(pool.samples) // dataset.window // recipe.training.batch_size, MIN_EVENT_BATCHES)
     validation = event_windows(dataset, split.validation) if recorded_streams(dataset, split.validation) else None
-    return _Lesson(pool, batches, validation, _macro_f1)
+    return _Lesson(pool, batches, validation, macro_f1)
 
 
 def _batch_sizes(size: int, labels: np.ndarray, classes: int) -> tuple[int, int]:
@@ -235,12 +238,6 @@ def describe_signal(
 
 def _accuracy(truth: np.ndarray, answers: np.ndarray) -> float:
     return float((answers == truth).mean())
-
-
-def _macro_f1(truth: np.ndarray, answers: np.ndarray) -> float:
-    from sklearn.metrics import f1_score
-
-    return float(f1_score(truth, answers, labels=np.unique(truth), average="macro"))
 
 
 def _device() -> torch.device:

@@ -75,9 +75,8 @@ def fit_detection(
 
 def model_streams(dataset: Dataset, people: Sequence[str], classes: Sequence[str]) -> EventStreams:
     """With their events labelled as these `classes`, among which a model from elsewhere may have them anywhere."""
-    whole, labels = event_streams(dataset, people), [classes.index(name) for name in dataset.events]
-    streams = (replace(s, ranges=tuple(replace(r, label=labels[r.label]) for r in s.ranges)) for s in whole.streams)
-    return replace(whole, streams=tuple(streams))
+    whole, labels = event_streams(dataset, people), dict(enumerate(map(classes.index, dataset.events)))
+    return replace(whole, streams=tuple(stream.relabel(labels) for stream in whole.streams))
 
 
 def validation_curve(

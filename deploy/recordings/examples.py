@@ -11,12 +11,11 @@ from ...core.detection import NO_EVENT
 from ...core.errors import InputError, suggest
 from ...core.signal import Signal
 from ...ingest.catalog import SETS, DataOptions, logs_as_data, read_data, read_recordings
-from ...ingest.conform import as_model_takes_it
+from ...ingest.conform import conform_dataset, conform_logs
 from ...ingest.dataset import Dataset, Windows, cut_windows
 from ...ingest.event_classes import with_events
 from ...ingest.event_windows import clean_windows, event_classes
-from ...ingest.logs.recording.log import Log
-from ...ingest.names import name_key, unnamed_channels, value_key
+from ...ingest.names import name_key, value_key
 
 MAX_NOTES = 12
 NAMELESS = "wearer"
@@ -57,11 +56,7 @@ def read_examples(signal: Signal, events: tuple[str, ...], options: DataOptions)
     people = _people(dataset, options.test_subjects)
     windows, classes = _event_windows(dataset, people, events, options) if events else _steady_windows(dataset, people)
     names = np.array(classes)[windows.labels]
-    return Labelled(
-        _fitted(windows.array(), dataset, signal, options),
-        names,
-        np.array([name or NAMELESS for name in windows.subjects]),
-    )
+    return Labelled(windows.array(), names, np.array([name or NAMELESS for name in windows.subjects]))
 
 
 def _check_options(signal: Signal, events: tuple[str, ...], options: DataOptions) -> None:
@@ -75,7 +70,7 @@ def _check_options(signal: Signal, events: tuple[str, ...], options: DataOptions
 
 
 def _read(signal: Signal, options: DataOptions) -> Dataset:
-    """At the model's rate. Logs have its channels and units too, each in its own way."""
+    """At the model's rate, and with its channels and units."""
     path = Path(options.data).expanduser()
     if options.data in SETS or not path.exists() or path.suffix.lower() == ".npz":
         dataset = read_data(replace(options, channels=(), resample=None))
@@ -87,29 +82,16 @@ def _read(signal: Signal, options: DataOptions) -> Dataset:
             raise InputError(
                 f"{dataset.name} has windows of {max(lengths)} samples, and the model takes {signal.window}."
             )
+        dataset = conform_dataset(dataset, signal, options.channels)
+        for text in dataset.notes[:MAX_NOTES]:
+            note(text)
         return dataset
-    logs = [as_model_takes_it(log, signal, options.channels) for log in read_recordings(path, options, excerpt=True)]
-    for text in list(dict.fromkeys(text for _, notes in logs for text in notes))[:MAX_NOTES]:
+    logs, notes = conform_logs(read_recordings(path, options, excerpt=True), signal, options.channels)
+    for text in notes[:MAX_NOTES]:
         note(text)
-    dataset = logs_as_data(path, [log for log, _ in logs], replace(options, channels=(), resample=signal.rate_hz))
+    dataset = logs_as_data(path, logs, replace(options, channels=(), resample=signal.rate_hz))
     warn(dataset.warnings)
     return dataset
-
-
-def _fitted(windows: np.ndarray, dataset: Dataset, signal: Signal, options: DataOptions) -> np.ndarray:
-    if dataset.channels == signal.channels and not (options.channels and (options.data in SETS or dataset.cut_already)):
-        return windows
-    samples, channels = windows.reshape(-1, windows.shape[2]), dataset.channels
-    if not options.channels and [c.name for c in channels] == list(unnamed_channels(len(signal.channels))):
-        note(f"{dataset.name} names no channels, so they are taken to be the model's, in its order.")
-        channels = tuple(
-            own.model_copy(update={"name": c.name}) for own, c in zip(channels, signal.channels, strict=True)
-        )
-    log = Log(dataset.name, channels, samples, None, signal.rate_hz, "", {}, len(samples), [])
-    log, notes = as_model_takes_it(log, signal, options.channels)
-    for text in notes:
-        note(text)
-    return log.samples.reshape(len(windows), signal.window, -1).astype(np.float32)
 
 
 def _as_model_spells(dataset: Dataset, known: tuple[str, ...]) -> tuple[str, ...]:

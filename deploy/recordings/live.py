@@ -13,7 +13,7 @@ from ...compile.c.signal import Smoother
 from ...compile.detector.twin import NO_EVENT, UNKNOWN, Detector
 from ...core.console import note, printable, warn
 from ...ingest.catalog import DataOptions
-from ...ingest.conform import as_model_takes_it
+from ...ingest.conform import conform_logs
 from ...ingest.logs.recording.log import Log, read_log
 from ...ingest.logs.recording.resample import stretches
 from ..report.spreadsheet import to_csv
@@ -38,7 +38,7 @@ def decide_live(
             continue
         titles = titles_of(line, options.columns, ["time", *names] if len(line.cells) == len(names) + 1 else names)
         raw = read_log(io.BytesIO(to_csv([titles, *(each.cells for each in recent)])), port, settings)
-        log, notes = as_model_takes_it(raw, signal, options.channels)
+        (log,), notes = conform_logs([raw], signal, options.channels)
         stretch = next(reversed(list(stretches(log, signal.rate_hz))), None)
         lines_per_sample = log.rate_hz / signal.rate_hz if log.rate_hz and signal.rate_hz else 1
         if stretch and pushed and len(log.samples) - stretch.rows[0] > unread:

@@ -12,7 +12,7 @@ from ...core.console import note, warn
 from ...core.errors import InputError
 from ...ingest.catalog import DataOptions, read_recordings
 from ...ingest.checks import clipping, gravity
-from ...ingest.conform import as_model_takes_it
+from ...ingest.conform import conform_logs
 from ...ingest.dataset import Dataset, Stream
 from ...ingest.event_windows import event_streams
 from ...ingest.logs.recording.log import Log
@@ -78,13 +78,11 @@ def predict_recordings(
 
 
 def _conformed(model: Recogniser, logs: Sequence[Log], data: DataOptions) -> list[Log]:
-    conformed, notes, warnings = [], list[str](), list[str]()
-    for raw in logs:
-        log, changes = as_model_takes_it(raw, model.signal, data.channels)
-        notes += (*raw.notes, *changes)
+    conformed, changes = conform_logs(logs, model.signal, data.channels)
+    notes, warnings = [*(text for log in logs for text in log.notes), *changes], list[str]()
+    for raw, log in zip(logs, conformed, strict=True):
         warnings += (*raw.warnings, *gravity(raw.channels, raw.samples, log.rate_hz, log.origin))
         warnings += clipping(log.channels, log.samples, log.origin)
-        conformed.append(log)
     for text in list(dict.fromkeys(notes))[:MAX_NOTES]:
         note(text)
     warn(warnings)
@@ -102,8 +100,8 @@ def _streams(model: Recogniser, logs: Sequence[Log]) -> Sequence[Stream]:
     parts = signal.channels, signal.rate_hz, signal.classes, (), (), signal.window, signal.hop
     joined = event_streams(Dataset("", "", *parts, streams=streams, events=events), {s.subject for s in streams})
     warn([joined.note] if joined.note else [])
-    labels = model.detector.events  # a taught event is numbered after the background
-    return [replace(s, ranges=tuple(replace(r, label=labels[r.label]) for r in s.ranges)) for s in joined.streams]
+    labels = dict(enumerate(model.detector.events))  # a taught event is numbered after the background
+    return [stream.relabel(labels) for stream in joined.streams]
 
 
 def _table(model: Recogniser, runs: Sequence[Detected], predicted: Predicted, unit: str) -> Iterator[list[object]]:

@@ -8,8 +8,6 @@ import numpy as np
 
 from ...compile.c.signal import Smoother, quantize_samples
 from ...compile.detector.twin import NO_EVENT, UNKNOWN, Decisions
-from ...compile.learner.twin import view
-from ...compile.reference import run_int8
 from ...compile.sources import with_detector
 from ...core.errors import InputError
 from ..folder.run_folder import RunFolder
@@ -48,12 +46,6 @@ class Recogniser:
 
     def quantize(self, samples: np.ndarray) -> np.ndarray:
         return quantize_samples(self.signal, self.graph.input.q, samples)
-
-    def classify(self, windows: np.ndarray, smoother: Smoother) -> Iterator[np.ndarray]:
-        """The probabilities for each window."""
-        inputs, learner = self.quantize(windows), self.detector.learner
-        rows = view(self.graph, learner, inputs).scores if learner else run_int8(self.graph, inputs)
-        return (self._softmax(smoother.add(scores)) for scores in rows)
 
     def predictions(self, decisions: Decisions, smoother: Smoother, start: float, rate: float) -> Iterator[Prediction]:
         """`start` is the time of the detector's first sample."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...compile.graph import Graph, Op, Quant
 from ...compile.reference import trace_int8
+from ...core.metrics import macro_f1
 from .schema import Commonest, Details, Headline, Scores
 
 
@@ -18,13 +19,6 @@ def classes_of(scores: np.ndarray, threshold: float) -> np.ndarray:
 def unknown() -> Scores:
     nothing = Headline(accuracy=None, macro_f1=None, weighted_f1=None)
     return {"float": nothing, "device": nothing.copy()}
-
-
-def macro_f1(labels: np.ndarray, predicted: np.ndarray) -> float:
-    """Every class counts alike, so a model cannot score well by ignoring the rare ones."""
-    from sklearn import metrics
-
-    return float(metrics.f1_score(labels, predicted, average="macro", zero_division=0))
 
 
 def headline(labels: np.ndarray, predicted: np.ndarray) -> Headline:

@@ -14,13 +14,13 @@ from ...compile.reference import run_int8
 from ...compile.sources import from_saved
 from ...core.console import note
 from ...core.errors import InputError
+from ...core.metrics import macro_f1
 from ...ingest.dataset import Dataset, Windows
 from ...ingest.splits.split import Split
 from ...train.fit import fit
 from ...train.recipe import Recipe
 from ..events.curve import CurvePoint
 from ..events.tuning import validation_curve
-from ..report.scores import macro_f1
 from ..report.words import size, time_text
 from .sizing import Sizer
 from .space import Shape

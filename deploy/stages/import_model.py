@@ -21,15 +21,15 @@ from ...core.errors import InputError
 from ...core.files import digest, file_digest
 from ...core.signal import Signal
 from ...ingest.catalog import DataOptions, data_digest, load_data
+from ...ingest.conform import conform_dataset
 from ...ingest.dataset import Dataset, cut_windows
-from ...ingest.reshaping import reshaped
 from ...ingest.splits.split import Split
 from ...train.event_settings import DECISIONS
 from ..events.streams_file import pack_streams
 from ..events.tuning import fit_detection, model_streams
 from ..folder.run_folder import STREAMS_FILE, TEST_FILE, RunFolder
 from ..folder.stamps import code_digest
-from .model_data import calibration_windows, in_model_units, scored_arrays, with_model_classes
+from .model_data import calibration_windows, scored_arrays, with_model_classes
 from .model_doubts import doubts
 from .options import CompileOptions, ModelOptions
 
@@ -125,7 +125,7 @@ def _fitted(path: Path, model: ReadModel | None, data: DataOptions, options: Mod
     taken: list[ReadModel] = []
 
     def adapt(dataset: Dataset) -> Dataset:
-        dataset = in_model_units(_picked(dataset, own, data), own) if own else dataset
+        dataset = conform_dataset(dataset, own, data.channels) if own else dataset
         channels = len(dataset.channels)
         read = model or _read_for(path, dataset.window, channels, state)
         _check_ends(read, path)
@@ -153,11 +153,6 @@ def _fitted(path: Path, model: ReadModel | None, data: DataOptions, options: Mod
     if dataset.window != window and dataset.streams:
         dataset, split = load_data(replace(data, window=dataset.window), adapt)
     return _Fitted(taken[0], dataset, split)
-
-
-def _picked(dataset: Dataset, signal: Signal, data: DataOptions) -> Dataset:
-    """The model's channels by their names, unless the user has picked some."""
-    return dataset if data.channels else reshaped(dataset, [channel.name for channel in signal.channels], None)
 
 
 def _check_ends(model: ReadModel, path: Path) -> None:

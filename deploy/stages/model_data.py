@@ -7,8 +7,6 @@ import numpy as np
 
 from ...core.detection import NO_EVENT
 from ...core.errors import InputError
-from ...core.signal import Signal
-from ...core.units import conversion
 from ...ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows
 from ...ingest.event_windows import clean_windows, event_streams, stream_windows
 from ...ingest.names import name_key, value_key
@@ -40,17 +38,10 @@ def with_model_classes(dataset: Dataset, given: Sequence[str], outputs: int, nam
         warnings.append(f"The model has no output for {', '.join(lost)}, so those windows are not scored.")
     if absent and not (events and outputs == len(events) + 1):
         warnings.append(f"{dataset.name} has no {', '.join(absent)}, so the detector may take that for unknown motion.")
-    numbers = dict(enumerate(labels)) | {UNLABELLED: UNLABELLED}
     return replace(
-        dataset,
-        classes=classes,
+        dataset.relabel(dict(enumerate(labels)), classes),
         events=tuple(classes[label] for label in sorted(events)),
         inherited=classes,
-        recordings=tuple(replace(r, label=numbers[r.label]) for r in dataset.recordings),
-        streams=tuple(
-            replace(s, ranges=tuple(replace(r, label=labels[r.label]) for r in s.ranges if labels[r.label] >= 0))
-            for s in dataset.streams
-        ),
         notes=(*dataset.notes, *([] if given else notes)),
         warnings=(*dataset.warnings, *warnings),
     )
@@ -87,21 +78,6 @@ def _labels(dataset: Dataset, classes: Sequence[str]) -> list[int]:
         return numbers
     known = f"Its classes are {', '.join(dataset.classes[:30])}" if dataset.classes else "It has no labels"
     raise InputError(f"{dataset.name} has none of the model's classes. {known}. Check --classes and the labels.")
-
-
-def in_model_units(dataset: Dataset, signal: Signal) -> Dataset:
-    """For a model whose file has a signal description."""
-    if len(dataset.channels) != len(signal.channels):
-        wanted = ", ".join(channel.name for channel in signal.channels)
-        raise InputError(f"The model reads {wanted}. Pick as many of {dataset.name}'s with --channels.")
-    pairs = zip(dataset.channels, signal.channels, strict=True)
-    factors = np.array([conversion(own.unit, wanted.unit) or 1 for own, wanted in pairs], np.float32)
-    return replace(
-        dataset,
-        channels=signal.channels,
-        recordings=tuple(replace(r, samples=r.samples * factors) for r in dataset.recordings),
-        streams=tuple(replace(stream, samples=stream.samples * factors) for stream in dataset.streams),
-    )
 
 
 def calibration_windows(dataset: Dataset, split: Split) -> Windows:

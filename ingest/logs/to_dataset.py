@@ -18,7 +18,7 @@ from ..streams import recordings_of, snapped
 from .parse.roles import Role
 from .parse.timestamps import lost_samples
 from .recording.log import Log
-from .recording.matching import conform, find_channel, picks
+from .recording.matching import find_channel, picks, with_channels
 from .recording.resample import Stretch, gap_limit, stretches
 
 WINDOW_SECONDS, WINDOW_SAMPLES = 2.56, (32, 256)  # the default window, and its least and most samples
@@ -87,7 +87,7 @@ def to_dataset(name: str, logs: list[Log], channel_names: Sequence[str] = (), re
             (warnings if log.rate_hz < rate else notes).append(
                 f"Files of {log.rate_hz:.3g} Hz are resampled to {rate:g} Hz."
             )
-        log = conform(log, channels, order)
+        log = with_channels(log, channels, order)
         warnings += clipping(channels, log.samples, log.origin)
         if np.isnan(log.samples).any():
             left = np.array([stretch.rows[-1] + 1 - stretch.rows[0] for stretch in stretches(log)], int)

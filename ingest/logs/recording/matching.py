@@ -35,20 +35,19 @@ def picks(channels: Sequence[Channel], names: Sequence[str], origin: str) -> lis
     return found
 
 
-def conform(log: Log, wanted: tuple[Channel, ...], order: Sequence[int]) -> Log:
-    """The log's channels at `order`, in the units of `wanted`. A unit that either side leaves open stays as it is."""
-    if log.channels == wanted and list(order) == list(range(len(wanted))):
-        return log
-    factors = []
-    for channel, index in zip(wanted, order, strict=True):
-        own = log.channels[index]
-        factors.append(conversion(own.unit, channel.unit) or 1.0)
-        if quantity(own.unit) and quantity(channel.unit) and not conversion(own.unit, channel.unit):
+def unit_factors(channels: Sequence[Channel], wanted: Sequence[Channel], origin: str) -> np.ndarray:
+    """What to multiply each channel by. It is 1 where either side states no unit that Gaitway knows."""
+    for own, other in zip(channels, wanted, strict=True):
+        if quantity(own.unit) and quantity(other.unit) and not conversion(own.unit, other.unit):
             raise InputError(
-                f"{log.origin}: '{own.name}' is in {own.unit}, and '{channel.name}' in {channel.unit}. See --channels, "
+                f"{origin}: '{own.name}' is in {own.unit}, and '{other.name}' in {other.unit}. See --channels, "
                 "or join the files of several sensors by {sensor} in --pattern."
             )
+    return np.array([conversion(a.unit, b.unit) or 1 for a, b in zip(channels, wanted, strict=True)], np.float32)
+
+
+def with_channels(log: Log, wanted: tuple[Channel, ...], order: Sequence[int]) -> Log:
+    """The log's channels at `order`, in the units of `wanted`. Samples are copied only if they change."""
+    factors = unit_factors([log.channels[index] for index in order], wanted, log.origin)
     samples = log.samples if list(order) == list(range(len(log.channels))) else log.samples[:, order]
-    return replace(
-        log, channels=wanted, samples=samples if set(factors) == {1} else samples * np.array(factors, np.float32)
-    )
+    return replace(log, channels=wanted, samples=samples if (factors == 1).all() else samples * factors)
