@@ -45,7 +45,7 @@ lint-python: .venv/ready-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@rm -rf .venv/typing/gaitway && mkdir -p .venv/typing/gaitway
-	@ln -s $(addprefix ../../../,$(wildcard api/*.py) $(PACKAGES)) .venv/typing/gaitway/
+	@ln -s $(addprefix ../../../,$(wildcard api/*.py*) $(PACKAGES)) .venv/typing/gaitway/
 	cd .venv/typing && ../bin/lint-imports ../../pyproject.toml --no-cache --no-logo
 	cd .venv/typing && ../bin/mypy --config-file ../../pyproject.toml -p gaitway
 

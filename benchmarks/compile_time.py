@@ -10,12 +10,12 @@ from tables import print_markdown
 
 from gaitway.compile.builder import Builder
 from gaitway.compile.graph import Activation, Graph, Op, Tensor, Window, constant
+from gaitway.compile.options import CompileOptions
 from gaitway.compile.quantize import quantize_graph
 from gaitway.compile.writers.onnx import write_onnx
 from gaitway.compile.writers.tflite import write_tflite
 from gaitway.core.console import quiet
 from gaitway.deploy.stages.compile import compile_run
-from gaitway.deploy.stages.options import CompileOptions
 
 COUNTS, BOARD, SHAPE = (250, 1000, 1950), "mps2-an386", (16, 1, 8)
 

@@ -27,9 +27,10 @@ from gaitway.deploy.events.tuning import tune_detector
 from gaitway.firmware_bridge.build import build_firmware, detector_file, detector_footprint, model_footprint
 from gaitway.firmware_bridge.device import Device
 from gaitway.firmware_bridge.launch import launch
-from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import Dataset
 from gaitway.ingest.event_windows import event_streams
+from gaitway.ingest.options import DataOptions
 from gaitway.ingest.sets.hapt import TRANSITIONS
 from gaitway.ingest.splits.split import Split, folds, split_people
 from gaitway.profiles.board import load_board

@@ -20,8 +20,9 @@ from tables import print_markdown
 from gaitway.core.files import digest, write_files
 from gaitway.deploy.plots import figure
 from gaitway.deploy.report.scores import headline
-from gaitway.ingest.catalog import DataOptions, data_digest, load_data
+from gaitway.ingest.catalog import data_digest, load_data
 from gaitway.ingest.dataset import Dataset, cut_windows
+from gaitway.ingest.options import DataOptions
 from gaitway.ingest.splits.split import Split, folds
 from gaitway.ingest.training_labels import labelled_alone, training_windows
 from gaitway.train.classical import fit_classical

@@ -11,11 +11,13 @@ import numpy as np
 import typer
 from tables import print_markdown
 
+from gaitway import CompileOptions
 from gaitway.deploy.stages.bench import bench_run
 from gaitway.deploy.stages.options import BenchOptions
-from gaitway.firmware_bridge.connect import DeviceOptions
-from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.firmware_bridge.options import DeviceOptions
+from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import cut_windows
+from gaitway.ingest.options import DataOptions
 
 NETWORKS = ("DeepConvLSTM", "TCN", "TinyHAR", "Transformer")
 SUFFIXES = {"torch": ".onnx", "Keras": ".keras"}
@@ -47,7 +49,13 @@ def main(
             importlib.import_module(f"imported_{framework.lower()}").train(
                 name, windows, known.labels, epochs, seed, path
             )
-        report = bench_run(path, "mps2-an386", options, calibration=out / "calibration.npy", out=path.with_suffix(""))
+        report = bench_run(
+            path,
+            "mps2-an386",
+            options,
+            compile=CompileOptions(calibration=out / "calibration.npy"),
+            out=path.with_suffix(""),
+        )
         if not report["passed"]:
             raise SystemExit(f"{path}: {report['failures']}")
         scores = (

@@ -10,8 +10,8 @@ from tables import print_markdown
 
 from gaitway.compile.c.isa.catalog import isa_for
 from gaitway.compile.c.package import write_c
-from gaitway.compile.c.tuning import Goal
 from gaitway.compile.graph import Graph
+from gaitway.compile.options import Goal
 from gaitway.compile.reference import run_int8
 from gaitway.compile.sources import from_file
 from gaitway.firmware_bridge.build import build_firmware

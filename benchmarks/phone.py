@@ -15,13 +15,14 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from gaitway import export
 from gaitway.compile.detector.twin import detect
 from gaitway.core.units import conversion
-from gaitway.deploy.export import export
 from gaitway.deploy.recordings.recogniser import Recogniser
-from gaitway.ingest.catalog import DataOptions, read_data
+from gaitway.ingest.catalog import read_data
 from gaitway.ingest.logs.recording.log import Log
 from gaitway.ingest.logs.recording.resample import stretches
+from gaitway.ingest.options import DataOptions
 from gaitway.webapp.bundle import APP
 
 PHONE_HZ, JITTER = 60.0, 0.25  # of a step, either way

@@ -17,6 +17,7 @@ from torch import nn
 from gaitway.compile.curing.search import quantize_import
 from gaitway.compile.floats import run_float
 from gaitway.compile.graph import Graph
+from gaitway.compile.options import CompileOptions
 from gaitway.compile.passes import simplify
 from gaitway.compile.quantize import quantize_graph
 from gaitway.compile.readers.model import read_model
@@ -24,10 +25,11 @@ from gaitway.compile.reference import quantize_inputs, run_int8
 from gaitway.core.console import quiet
 from gaitway.deploy.stages.bench import bench_run
 from gaitway.deploy.stages.compile import compile_run
-from gaitway.deploy.stages.options import BenchOptions, CompileOptions
-from gaitway.firmware_bridge.connect import DeviceOptions
-from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.deploy.stages.options import BenchOptions
+from gaitway.firmware_bridge.options import DeviceOptions
+from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import cut_windows
+from gaitway.ingest.options import DataOptions
 
 STEPS, CALIBRATION = 600, 600
 MILLI_G = np.array([1000, 1000, 1000, 1, 1, 1], np.float32)

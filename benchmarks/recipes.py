@@ -10,13 +10,14 @@ import numpy as np
 import typer
 from tables import print_markdown
 
+from gaitway.compile.options import CompileOptions
 from gaitway.deploy.report.schema import Report
 from gaitway.deploy.stages.bench import bench_run
 from gaitway.deploy.stages.compile import compile_run
-from gaitway.deploy.stages.options import BenchOptions, CompileOptions, TrainOptions
+from gaitway.deploy.stages.options import BenchOptions, TrainOptions
 from gaitway.deploy.stages.train import train_run
-from gaitway.firmware_bridge.connect import DeviceOptions
-from gaitway.ingest.catalog import DataOptions
+from gaitway.firmware_bridge.options import DeviceOptions
+from gaitway.ingest.options import DataOptions
 
 COMPACT = ("default", "tiny", "large", "streaming", "cnn", "condconv", "lego", "local", "lego-local")
 # Each with its recipe, its changes, and the paper's accuracy.

@@ -13,21 +13,23 @@ from tables import print_markdown
 
 from gaitway.compile.c.signal import quantize_samples
 from gaitway.compile.learner.twin import Learner, view
+from gaitway.compile.options import EXAMPLES, CompileOptions
 from gaitway.compile.reference import run_int8
 from gaitway.core.arrays import pack_arrays
 from gaitway.core.console import quiet
 from gaitway.core.files import write_files
 from gaitway.core.model_file import MODEL_FILE
-from gaitway.deploy.device.wearers import EXAMPLES, split_wearers
+from gaitway.deploy.device.wearers import split_wearers
 from gaitway.deploy.report.schema import Report
 from gaitway.deploy.stages.bench import bench_run
 from gaitway.deploy.stages.compile import compile_run
 from gaitway.deploy.stages.live_model import LiveModel, live_model
-from gaitway.deploy.stages.options import BenchOptions, CompileOptions, TrainOptions
+from gaitway.deploy.stages.options import BenchOptions, TrainOptions
 from gaitway.deploy.stages.train import train_run
-from gaitway.firmware_bridge.connect import DeviceOptions
-from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.firmware_bridge.options import DeviceOptions
+from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import cut_windows
+from gaitway.ingest.options import DataOptions
 from gaitway.train.fit import fit
 from gaitway.train.recipe import DEFAULT_RECIPE, load_recipe
 

@@ -14,8 +14,9 @@ from tables import print_markdown
 
 from gaitway.core.files import digest, write_files
 from gaitway.deploy.report.scores import headline
-from gaitway.ingest.catalog import DataOptions, data_digest, load_data
+from gaitway.ingest.catalog import data_digest, load_data
 from gaitway.ingest.dataset import Dataset, cut_windows
+from gaitway.ingest.options import DataOptions
 from gaitway.ingest.splits.split import Split, folds
 from gaitway.train.fit import fit
 from gaitway.train.orientation import choose_orientation, oriented

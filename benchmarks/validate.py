@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import Dataset, cut_windows
+from gaitway.ingest.options import DataOptions
 from gaitway.ingest.splits.split import Split, folds
 from gaitway.train.fit import fit
 from gaitway.train.recipe import Recipe, load_recipe

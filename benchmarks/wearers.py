@@ -4,7 +4,6 @@ Runs that are already in the output folder are not trained again, so it can be s
 """
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,8 +16,8 @@ from tables import print_markdown
 from gaitway.compile.c.signal import quantize_samples
 from gaitway.compile.reference import run_int8
 from gaitway.deploy.folder.run_folder import RunFolder
-from gaitway.ingest.catalog import DataOptions
 from gaitway.ingest.names import sensor_triples
+from gaitway.ingest.options import DataOptions
 
 DISTURBED = ("tilted", "turned", "upside_down", "gain", "rate")
 
@@ -65,7 +64,7 @@ def main(
     scores, disturbed = [], []
     for name, (data, *orientations) in sets.items():
         for asked in (each for each in orientations if not only or f"{name}-{each}" in only):
-            options = replace(data, orientation=asked)
+            options = data.replace(orientation=asked)
             reports = [measured(out / f"{name}-{asked}-{s}", options, s, sent, rotations) for s in range(seeds)]
             entries, first = [report["robustness"] for report in reports], reports[0]
             chosen, trees = entries[0]["orientation"]["chosen"], [entry["baseline"] for entry in entries]

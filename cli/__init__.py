@@ -1,4 +1,4 @@
-"""The command line. It imports a stage only when that runs, so that --help is quick."""
+"""The command line: flags in, tables and exit statuses out. The public API does the work."""
 
 from .app import main
 

@@ -13,7 +13,7 @@ import typer
 
 from ..core.errors import GaitwayError, RigError, first_line
 from . import choosing, machine, phone, recordings, stages, teaching
-from .options import with_groups
+from .flags import with_flags
 
 INTERRUPTED = 130
 
@@ -63,7 +63,7 @@ def _with_own_endings(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for command_name, command in COMMANDS.items():
-    app.command(command_name)(_with_own_endings(with_groups(command)))  # type: ignore[arg-type]
+    app.command(command_name)(_with_own_endings(with_flags(command)))  # type: ignore[arg-type]
 
 
 def _print_version(wanted: bool) -> None:

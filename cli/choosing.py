@@ -5,8 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
+from .. import functions
 from ..core.errors import RigError
-from .options import BOARD_HELP, BudgetGroup, Calibration, DataGroup, DeviceGroup, RecipeGroup, names, option
+from ..core.options import split_names
+from ..deploy.compare.options import CompareOptions
+from ..deploy.search.options import FitOptions
+from ..ingest.options import DataOptions
+from .flags import BOARD_HELP
 from .stages import finish
 
 
@@ -19,30 +24,10 @@ def compare(
         str | None, typer.Option(help="Names or .toml profiles. By default, all.", metavar="A,B,...")
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Where to write. By default, in the first run folder.")] = None,
-    measured: Annotated[
-        list[Path] | None, typer.Option(help="A report.json from real hardware, to use in place of an estimate.")
-    ] = None,
-    stream_hop: Annotated[
-        int | None, option("Windows", "Samples from one result to the next, if not the model's own.", min=1)
-    ] = None,
-    rate: Annotated[
-        float | None, option("Windows", "The sensor's, for a model that does not say.", metavar="HZ")
-    ] = None,
-    windows: Annotated[Path | None, option("Windows", "An .npz with `inputs` or `windows`, and `labels`.")] = None,
-    limit: Annotated[int, option("Windows", "How many of them each core runs.", min=1)] = 12,
-    battery_mah: Annotated[float, option("Battery", "Its capacity. By default, a CR2032's.", metavar="MAH")] = 225,
-    sensor_ua: Annotated[float, option("Battery", "The sensor's current, in microamps.", metavar="UA")] = 0,
-    calibration: Calibration = None,
-    budget: BudgetGroup,
+    options: CompareOptions,
 ) -> None:
     """Rate models on every board, and name the smallest real board that meets the budget."""
-    from ..deploy.compare import compare
-
-    more: dict[str, Any] = {"stream_hop": stream_hop, "rate": rate, "windows": windows, "calibration": calibration}
-    more.update(battery_mah=battery_mah, sensor_ua=sensor_ua)
-    result = compare(
-        models, names(boards), budget=budget.options(), limit=limit, measured=measured or (), out=out, **more
-    )
+    result = functions.compare(models, split_names(boards or ""), options, out=out)
     _print_comparison(result)
     unrated = [row["board"]["name"] for row in result["boards"] if row["rig_error"]]
     passed = all(run["smallest"] for run in result["runs"])
@@ -76,29 +61,8 @@ def fit(
     *,
     board: Annotated[str, typer.Option(help=BOARD_HELP, show_default=False)],
     out: Annotated[Path | None, typer.Option(help="The run folder to write. By default, under runs/.")] = None,
-    trials: Annotated[int, option("Search", "How many networks to train, by all workers together.", min=1)] = 20,
-    trial_epochs: Annotated[
-        int | None, option("Search", "In each fold. By default, a fifth of the recipe's.", min=1)
-    ] = None,
-    storage: Annotated[
-        str | None,
-        option(
-            "Search",
-            "A database that workers share: postgresql://user@host/name.",
-            metavar="URL",
-            envvar="GAITWAY_STORAGE",
-        ),
-    ] = None,
-    limit: Annotated[int | None, option("Device", "Send the winner this many test windows.", min=1)] = None,
-    data: DataGroup,
-    training: RecipeGroup,
-    device: DeviceGroup,
-    budget: BudgetGroup,
+    data: DataOptions,
+    options: FitOptions,
 ) -> None:
     """Find the best network within a board's memory and the budget, and deploy it. It resumes if stopped."""
-    from ..deploy.search import fit_to_board
-
-    more = training.arguments()
-    more.update(trials=trials, trial_epochs=trial_epochs, storage=storage, limit=limit)
-    result = fit_to_board(board, out=out, data=data.options(), device=device.options(), budget=budget.options(), **more)
-    finish(result["report"])
+    finish(functions.fit_to_board(board, data, options, out=out)["report"])

@@ -5,15 +5,15 @@ import re
 import shutil
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from ..firmware_bridge.connect import DeviceOptions
-    from ..profiles.board import Board
+from ..core.errors import InputError, RigError
+from ..firmware_bridge.options import DeviceOptions
+from ..profiles.board import DEFAULT_BOARD, Board, board_names, load_board, stand_in
+from .flags import AsJson, Offer
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 _VERIFIED = {
     "emulator": "run in an emulator",
     "host": "run",
@@ -44,7 +44,6 @@ def missing_for_training(error: ModuleNotFoundError) -> str | None:
 def boards(as_json: AsJson = False) -> None:
     """List the boards that Gaitway knows."""
     from ..deploy.report.terminal import print_table
-    from ..profiles.board import board_names, load_board
 
     known = [load_board(name) for name in board_names()]
     if as_json:
@@ -71,7 +70,8 @@ def _bring_up(text: str, *names: str, **more: Any) -> Any:
 
 
 def doctor(
-    board: Annotated[str, typer.Option(help="Fail if a tool that this board needs is missing.")] = "mps2-an386",
+    *,
+    board: Annotated[str, typer.Option(help="Fail if a tool that this board needs is missing.")] = DEFAULT_BOARD,
     everything: Annotated[bool, typer.Option("--all", help="Need the tools of every board, and of the tests.")] = False,
     install: Annotated[bool, typer.Option("--install", help="Install what is needed, by apt or Homebrew.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print nothing if all is well.")] = False,
@@ -79,17 +79,13 @@ def doctor(
     bring_up: Annotated[
         bool, _bring_up("Overwrite the board's firmware with a small model, and check each step.", "--bring-up")
     ] = False,
-    port: Annotated[str | None, _bring_up("A serial port, a USB serial number, a pyserial URL or a drive.")] = None,
-    no_flash: Annotated[bool, _bring_up("Talk to the bring-up firmware that is on it already.", "--no-flash")] = False,
-    wait: Annotated[float, _bring_up("Seconds to wait for a device that another job holds.", min=0)] = 0,
+    device: Annotated[DeviceOptions, Offer(only=["port", "no_flash", "wait"])],
     out: Annotated[Path | None, _bring_up("For its record and firmware.", show_default="runs/bring-up-BOARD")] = None,
 ) -> None:
     """Name each missing tool, and how to get it; or bring a board up."""
-    from ..core.errors import InputError
-    from ..profiles.board import board_names, load_board
 
     profile = load_board(board)
-    if not bring_up and (port or no_flash or wait or out):
+    if not bring_up and (device.given() or out):
         raise InputError("--port, --no-flash, --wait and --out belong to --bring-up. Add that, or drop them.")
     if udev:
         from ..firmware_bridge.needs import udev_rules
@@ -99,20 +95,16 @@ def doctor(
     if install or not bring_up:
         _check_tools(profile, everything, install, quiet or bring_up)
     if bring_up:
-        from ..firmware_bridge.connect import DeviceOptions
-
         folder = out or Path("runs") / f"bring-up-{re.sub(r'[^A-Za-z0-9_-]', '_', profile.name)}"
-        _bring_board_up(profile, folder, DeviceOptions(port=port, no_flash=no_flash, wait=wait))
+        _bring_board_up(profile, folder, device)
 
 
-def _check_tools(board: "Board", everything: bool, install: bool, quiet: bool) -> None:
+def _check_tools(board: Board, everything: bool, install: bool, quiet: bool) -> None:
     """What only flashing needs is no failure: --emulate does without."""
-    from ..core.errors import RigError
     from ..deploy.report.terminal import print_table
     from ..firmware_bridge.needs import install_pack, software_needs
     from ..firmware_bridge.tools import COMPILERS, TOOLS, board_tools, how_to_get, install_tools, is_offered
     from ..firmware_bridge.usb import ports_of
-    from ..profiles.board import stand_in
 
     needed = board_tools(board) + (list(filter(is_offered, TOOLS)) if everything else [])
     if install:  # without the host's compiler there is no timing model, but all else works
@@ -136,8 +128,7 @@ def _check_tools(board: "Board", everything: bool, install: bool, quiet: bool) -
         raise RigError(f"Missing: {', '.join(missing)}. Get them as the table says, or run `gaitway doctor --install`.")
 
 
-def _bring_board_up(board: "Board", folder: Path, options: "DeviceOptions") -> None:
-    from ..core.errors import RigError
+def _bring_board_up(board: Board, folder: Path, options: DeviceOptions) -> None:
     from ..deploy.device.bring_up import RECORD_FILE, bring_up, failed_step
 
     if step := failed_step(bring_up(board, folder, options)):

@@ -1,46 +1,32 @@
 """teach."""
 
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import NAMED_SETS, DataGroup, RunFolder, names, option
+from .. import functions
+from ..core.errors import InputError
+from ..deploy.stages.options import TeachOptions
+from ..ingest.options import DataOptions
+from .flags import RunFolder
 
 if TYPE_CHECKING:
     from ..deploy.stages.teach import ClassResult
 
 
-@dataclass
-class WearerGroup(DataGroup):
-    data: Annotated[str, option("Data", f"The wearer's file, folder or archive, or one of: {NAMED_SETS}.")] = ""
-    test_subjects: Annotated[
-        str | None, option("Data", "Whose recordings, if the data has several people's.", "--wearer", "--test-subjects")
-    ] = None
-
-
 def teach(
     folder: RunFolder,
     *,
-    examples: Annotated[
-        int, typer.Option(help="The first windows of each class to teach. The rest score it.", min=1)
-    ] = 5,
-    forget: Annotated[
-        str | None, typer.Option(help="Drop what was taught of these classes, or of all.", metavar="A,B,...")
-    ] = None,
     out: Annotated[Path | None, typer.Option(help="The run folder to write. By default, the same one.")] = None,
-    data: WearerGroup,
+    options: TeachOptions,
+    data: DataOptions,
 ) -> None:
     """Adapt a model to one wearer, or add classes, from a few seconds of each. The learner is built into the C."""
-    from ..core.errors import InputError
-    from ..deploy.stages.teach import TeachOptions, teach_run
-
-    if not (data.data or data.test_subjects or forget):
+    has_data = "data" in data.given() or options.wearer or data.test_subjects
+    if not (has_data or options.forget):
         raise InputError("Give the wearer's recordings with --data. To try it on the demo data, give --wearer 8.")
-    source = replace(data, data=data.data or "demo").options() if data.data or data.test_subjects else None
-    classes = teach_run(folder, source, TeachOptions(examples=examples, forget=names(forget)), out=out).classes
-    if classes:
+    if classes := functions.teach(folder, data if has_data else None, options, out=out).classes:
         _print_results(classes)
 
 

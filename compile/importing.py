@@ -1,16 +1,15 @@
 """A model file from elsewhere, on its way to an integer graph."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 
-from ..core.errors import InputError
 from ..core.settings import Settings
 from .curing.fidelity import Fidelity
-from .curing.search import Activations, Cured, quantize_import
+from .curing.search import Cured, quantize_import
 from .graph import Graph, Node, Op, Tensor, constant
+from .options import Activations
 from .passes import simplify
 from .readers.model import read_model
 from .readers.result import ReadModel
@@ -19,18 +18,6 @@ from .verify import verify
 
 _ONE_INPUT = ("windows", "inputs")
 _NO_INPUT = ("labels", "subjects", "output")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Reading:
-    """How a model file is to be taken. A run folder keeps what was made of it."""
-
-    activations: Activations = "auto"
-    state: str = "auto"
-
-    def __post_init__(self) -> None:
-        if self.activations not in get_args(Activations):
-            raise InputError(f"--activations is {self.activations!r}. Give 'auto', '8' or '16'.")
 
 
 class Imported(Settings):

@@ -3,14 +3,14 @@
 import itertools
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from .c.isa.base import Isa
 from .c.kernels.choose import choose_kernels
 from .c.program import Program
 from .graph import Graph
+from .options import Form
 
-Form = Literal["auto", "shared", "merged"]
 FORMS = ("shared", "merged")
 CODE_BYTES, STACK_BYTES = 900, 256  # allowed for each kernel, and for a run
 MAX_TRIES = 16  # of other mixes of forms, when the fastest does not fit

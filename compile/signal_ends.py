@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from .graph import Graph, Node, Op, Shape, Tensor, constant, make_quant
+from .options import AxisOrder
 from .verify import verify
-
-AxisOrder = Literal["auto", "time-first", "channels-first"]
 
 
 def long_axes(shape: Shape) -> list[int]:

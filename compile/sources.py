@@ -15,12 +15,13 @@ from ..core.signal import Signal
 from .c.isa.base import Isa
 from .detector.settings import DetectorSettings, detector_settings
 from .graph import WEIGHTED, Graph
-from .importing import Imported, Reading, cured, read_with_windows
+from .importing import Imported, cured, read_with_windows
 from .learner.fitting import learner_settings, with_spares
 from .learner.lesson import Lesson, built_in
 from .learner.settings import LearnerSettings
-from .lego import Form, Limits, choose_forms
+from .lego import Limits, choose_forms
 from .ops.wide import touches_wide
+from .options import Form, Reading
 from .passes import simplify
 from .quantize import quantize_graph
 from .readers.faults import checking
@@ -147,11 +148,9 @@ def layer_params(model: SavedModel) -> tuple[int, ...]:
     return tuple(counts)
 
 
-def from_file(
-    path: Path, calibration: Path | None = None, how: Reading | None = None, teachable: bool = False
-) -> Source:
+def from_file(path: Path, how: Reading | None = None, teachable: bool = False) -> Source:
     how = how or Reading()
-    model, windows = read_with_windows(path, calibration, how.state)
+    model, windows = read_with_windows(path, how.calibration, how.state)
     if model.graph.input.quant:
         return Source(model.graph, signal=model.signal, imported=Imported(orders=model.orders))
     if windows is None:

@@ -2,7 +2,7 @@
 
 import tomllib
 import typing
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -49,18 +49,22 @@ def validate(kind: type[S], values: Any, origin: str) -> S:
     try:
         return kind.model_validate(values)
     except ValidationError as error:
-        # A misspelt key also makes the right one missing, and the misspelling is the cause.
-        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        key = ".".join(str(part) for part in fault["loc"])
-        if fault["type"] == "extra_forbidden":
-            known = _keys_at(kind, fault["loc"][:-1])
-            hint = suggest(str(fault["loc"][-1]), known) if known else "Remove it."
-            raise InputError(f"{origin}: unknown key '{key}'. {hint}") from None
-        if fault["type"] == "missing":
-            raise InputError(f"{origin}: the key '{key}' is missing. Add it.") from None
-        reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
-        where = f"'{key}' is {str(fault['input'])[:60]}: " if key and not isinstance(fault["input"], dict) else ""
-        raise InputError(f"{origin}: {where}{reason[0].lower()}{reason[1:]}.") from None
+        raise InputError(f"{origin}: {explain(kind, error)}") from None
+
+
+def explain(kind: type[Settings], error: ValidationError, spell: Callable[[str], str] = repr) -> str:
+    """Describes the first wrong key. `spell` writes a key as the user knows it."""
+    # A misspelt key also makes the right one missing, and the misspelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    key = ".".join(str(part) for part in fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        known = _keys_at(kind, fault["loc"][:-1])
+        return f"unknown key '{key}'. {suggest(str(fault['loc'][-1]), known) if known else 'Remove it.'}"
+    if fault["type"] == "missing":
+        return f"the key '{key}' is missing. Add it."
+    reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    where = f"{spell(key)} is {str(fault['input'])[:60]}: " if key and not isinstance(fault["input"], dict) else ""
+    return f"{where}{reason[0].lower()}{reason[1:]}."
 
 
 def tables(kind: type[Settings]) -> dict[str, type[Settings]]:

@@ -15,20 +15,21 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group.addoption("--gaitway-run", type=Path, help="The run folder whose model is tested.")
     group.addoption("--gaitway-board", help="By default, the board that the folder was compiled for.")
     group.addoption("--gaitway-port", help="As --port.")
-    group.addoption("--gaitway-link", choices=("serial", "semihosting"), default="serial", help="As --link.")
+    group.addoption("--gaitway-link", help="As --link.")
     group.addoption("--gaitway-emulate", action="store_true", help="As --emulate.")
     group.addoption("--gaitway-no-flash", action="store_true", help="As --no-flash.")
-    group.addoption("--gaitway-wait", type=float, default=0, help="As --wait.")
+    group.addoption("--gaitway-wait", type=float, help="As --wait.")
 
 
 @pytest.fixture(scope="session")
 def gaitway_device(pytestconfig: pytest.Config) -> Iterator["LiveModel"]:
     """The model, flashed once for the session. A missing device is an error, never a skip."""
-    from ..firmware_bridge.connect import DeviceOptions
+    from ..firmware_bridge.options import DeviceOptions
     from .stages.live_model import live_model
 
     if not (folder := pytestconfig.getoption("gaitway_run")):
         pytest.fail("The gaitway_device fixture needs --gaitway-run DIR.", pytrace=False)
-    options = {key: pytestconfig.getoption(f"gaitway_{key}") for key in ("port", "link", "emulate", "no_flash", "wait")}
+    keys = "port", "link", "emulate", "no_flash", "wait"
+    options = {key: value for key in keys if (value := pytestconfig.getoption(f"gaitway_{key}"))}
     with live_model(folder, pytestconfig.getoption("gaitway_board"), DeviceOptions(**options)) as model:
         yield model

@@ -2,52 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
-from ..core.errors import InputError
-from ..profiles.board import Board, stand_in
+from ..profiles.board import Board
 from .build import Firmware
 from .device import Device
 from .hardware import OPEN_SECONDS, RETURN_SECONDS, attach, check_clock, exclusive, find_board, find_port, flash
-from .launch import LinkKind, launch
+from .launch import launch
+from .options import DeviceOptions
 from .phone import attach_phone
-from .tflm import TflmLibrary
-
-
-@dataclass(frozen=True, kw_only=True)
-class DeviceOptions:
-    port: str | None = None
-    link: LinkKind = "serial"
-    emulate: bool = False
-    no_flash: bool = False
-    wait: float = 0  # seconds for another job to let go of the device
-    runtime: Literal["gaitway", "tflm"] = "gaitway"
-    tflm: TflmLibrary | None = None
-
-    def target(self, board: Board) -> Board | None:
-        """What will really run, once the options are found to agree. None for a core that cannot be emulated."""
-        target = stand_in(board) if self.emulate else board
-        started = target is None or target.kind in ("emulated", "host")
-        if self.link == "semihosting" and (self.no_flash or (target and not target.emulator)):
-            raise InputError(
-                "--link semihosting needs an emulator that Gaitway starts. Leave it out, or add --emulate."
-            )
-        if self.no_flash and (board.kind == "phone" or (started and not self.port)):
-            raise InputError(
-                "--no-flash talks to a firmware that already runs on a serial port. Name that with --port."
-            )
-        if started and self.port and not self.no_flash:
-            raise InputError(f"Gaitway starts {board.name} itself, so --port has no use. Drop it, or add --no-flash.")
-        if self.runtime == "tflm":
-            if not self.tflm:
-                raise InputError(
-                    "--runtime tflm needs your own build of TFLite Micro. Give --tflm-lib and --tflm-include, "
-                    "or set GAITWAY_TFLM_LIB and GAITWAY_TFLM_INCLUDE."
-                )
-            self.tflm.check(target or board)
-        return target
 
 
 @contextmanager

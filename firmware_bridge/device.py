@@ -105,7 +105,7 @@ class Device:
         return self._result(self._timed(Kind.PUSH, (0, data), data))
 
     def reset_detector(self, with_learner: bool = False) -> str | None:
-        """The hash of the firmware's detector. None if it has none, as no firmware of the first release does."""
+        """The hash of the firmware's detector. None if it has none."""
         self._window = b""
         try:
             return self._session.ask(Kind.START, self._patience(0), (0, b"\1" * with_learner)).decode(

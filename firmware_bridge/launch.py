@@ -11,15 +11,14 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Literal
 
 from ..core.errors import InputError, RigError
 from ..profiles.board import Board
 from .build import Firmware
 from .links import Link, PipeLink, open_serial
+from .options import LinkKind
 from .tools import find_tool
 
-LinkKind = Literal["serial", "semihosting"]
 # Each instruction takes 128 ns of the machine's time, whatever the host does. Without sleep=off, counts vary.
 COUNTING = ("-icount", "shift=7,sleep=off")
 # A multiplexer brings a buffer, which doubles the rate of a UART that takes one byte at a time. No byte escapes it.

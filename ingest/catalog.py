@@ -1,11 +1,10 @@
 """From the data options to a data set and its split."""
 
-import math
 import re
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from ..core.errors import InputError, suggest
 from ..core.files import digest, file_digest
@@ -13,6 +12,7 @@ from .archives import folder_members
 from .checks import class_balance, short_ranges
 from .dataset import NOBODY, UNLABELLED, Dataset
 from .event_classes import with_events
+from .options import DataOptions, FileOptions
 from .sets import demo, hapt, mhealth, opportunity, pamap2, uci_har, unimib, wisdm
 from .sets.common import PublicSet
 from .splits import holdout
@@ -36,47 +36,12 @@ SETS = {
 MAX_CLASSES = 256
 
 
-@dataclass(frozen=True, kw_only=True)
-class DataOptions:
-    """docs/data.md explains each."""
+def log_options(options: FileOptions) -> "LogOptions":
+    from .logs.parse.roles import Roles
+    from .logs.recording.options import LogOptions
 
-    data: str = "demo"
-    source: Path | None = None
-    pattern: str | None = None
-    channels: tuple[str, ...] = ()
-    columns: tuple[str, ...] = ()
-    units: tuple[str, ...] = ()
-    label_column: str | None = None
-    subject_column: str | None = None
-    time_column: str | None = None
-    rate: float | None = None
-    resample: float | None = None
-    window: int | None = None
-    hop: int | None = None
-    test_subjects: tuple[str, ...] = ()
-    validation_subjects: tuple[str, ...] = ()
-    protocol: Literal["paper"] | None = None
-    sensors: tuple[str, ...] = ()
-    ranges: Path | None = None
-    events: tuple[str, ...] = ()
-    false_per_hour: float | None = None
-    orientation: Literal["auto", "fixed", "loose", "any"] = "auto"
-
-    def __post_init__(self) -> None:
-        for name in ("window", "hop", "rate", "resample"):
-            if (value := getattr(self, name)) is not None and not (math.isfinite(value) and 0 < value <= 1e6):
-                raise InputError(f"--{name} is {value}. Give a number above 0, and up to a million.")
-        if self.false_per_hour is not None and not 0 < self.false_per_hour < math.inf:
-            raise InputError(f"--false-per-hour is {self.false_per_hour}. Give a number above 0, such as 2.")
-        if self.orientation not in ("auto", "fixed", "loose", "any"):
-            raise InputError(f"--orientation is '{self.orientation}'. Give auto, fixed, loose or any.")
-
-    def log_options(self) -> "LogOptions":
-        from .logs.parse.roles import Roles
-        from .logs.recording.log import LogOptions
-
-        roles = Roles(self.label_column, self.subject_column, self.time_column)
-        return LogOptions(rate=self.rate, columns=self.columns, units=self.units, roles=roles, channels=self.channels)
+    roles = Roles(options.label_column, options.subject_column, options.time_column)
+    return LogOptions(**options.model_dump(include={"rate", "columns", "units", "channels"}), roles=roles)
 
 
 def read_recordings(source: Path, options: DataOptions, excerpt: bool = False) -> "list[Log]":
@@ -86,7 +51,7 @@ def read_recordings(source: Path, options: DataOptions, excerpt: bool = False) -
     """
     from .logs.load import read_logs
 
-    return read_logs(source, options.pattern, options.log_options(), options.sensors, _ranges(options), excerpt)
+    return read_logs(source, options.pattern, log_options(options), options.sensors, _ranges(options), excerpt)
 
 
 def _ranges(options: DataOptions) -> Path | None:
@@ -168,14 +133,14 @@ def _check_losses(dataset: Dataset) -> None:
 
 def _split(dataset: Dataset, options: DataOptions) -> tuple[Dataset, Split]:
     parts, known = Split((holdout.TRAIN,), (holdout.VALIDATION,), (holdout.TEST,)), SETS.get(options.data)
-    if options.protocol and known and (share := known.paper_test_share):
+    if options.protocol == "paper" and known and (share := known.paper_test_share):
         if dataset.events:
             raise InputError("--protocol paper shuffles windows, and --events needs whole recordings. Drop either.")
         leak = "Overlapping windows of the same people lie on both sides, so this flatters the model."
         return holdout.shuffled_windows(dataset, share), replace(
             parts, method="as the papers do: shuffled windows", leak=leak
         )
-    if options.protocol and known and (tested := known.paper_test_sessions):
+    if options.protocol == "paper" and known and (tested := known.paper_test_sessions):
         recordings = tuple(
             replace(r, subject="test" if re.match(tested, r.session) else "train") for r in dataset.recordings
         )
@@ -202,10 +167,8 @@ def data_digest(options: DataOptions) -> str:
 
         wanted = wanted_files(source, options.pattern, _ranges(options))
     paths = folder_members(source, known.files if known else wanted) if source.is_dir() else [source]
-    places = ("source", "ranges") if known else ("source", "ranges", "data")
-    settings = {key: value for key, value in asdict(options).items() if value and key not in places}
-    if options.orientation == "auto":
-        del settings["orientation"]
+    settings = options.model_dump(exclude={"data", "source", "ranges"}, exclude_defaults=True)
+    settings |= {"data": options.data} if known else {}
     if known and known.revision:
         settings["revision"] = known.revision
     try:
@@ -232,6 +195,6 @@ def _find(options: DataOptions) -> tuple[PublicSet | None, Path]:
     path = Path(options.data).expanduser()
     if not path.exists():
         raise InputError(f"'{options.data}' is no file or folder, and no data set. {suggest(str(options.data), SETS)}")
-    if options.source or options.protocol:
+    if options.source or options.protocol == "paper":
         raise InputError("--source and --protocol are for the named data sets. Give your own data with --data alone.")
     return None, path

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from ..core.errors import InputError, suggest
+from ..core.migrations import means_platformio
 from ..core.settings import Settings, find_toml, read_toml, toml_names, validate
 from .sizes import Size
 from .timing import ASSUMED_FLASH, Flash, Timing
@@ -219,7 +220,7 @@ def _inherited(base: Board, changes: dict[str, Any]) -> Board:
     firmware, flasher = base.firmware, base.flasher
     if flasher:
         own = {key: table if isinstance(table := changes.get(key), dict) else {} for key in ("firmware", "flasher")}
-        if _means_arduino(flasher, own["flasher"], own["firmware"].get("port")):
+        if means_platformio(flasher.model_dump(), own["flasher"], own["firmware"].get("port")):
             firmware = firmware.model_copy(update={"port": "arduino"})
             flasher = flasher.model_copy(update={"tool": "platformio"})
         then = flasher.model_dump(include={"tool", "target"})
@@ -228,15 +229,6 @@ def _inherited(base: Board, changes: dict[str, Any]) -> Board:
             flasher = flasher.model_copy(update={"arguments": kept, "build_arguments": (), "uf2": None})
             firmware = firmware.model_copy(update={"defines": {}})
     return base.model_copy(update={"flash": flash, "current": current, "firmware": firmware, "flasher": flasher})
-
-
-def _means_arduino(base: Flasher, changes: dict[str, Any], port: object) -> bool:
-    """PlatformIO built `rpi_pico` in release 0.1.0, and a profile that extends it may count on that."""
-    if base.tool != "uf2" or not base.platform:
-        return False
-    if "tool" in changes:
-        return changes["tool"] == "platformio"
-    return port not in (None, "rp2040") or bool(changes.keys() & {"platform", "target", "arguments"})
 
 
 def _merge(base: Any, changes: Any) -> Any:

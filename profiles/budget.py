@@ -3,39 +3,61 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from ..core.settings import Settings
+from ..core.options import Flag, Options
 from .board import Board
 from .sizes import Size
 
 Unit = Literal["bytes", "ms", "accuracy", "instructions", "an hour", "s"]
+Share = Annotated[float, Field(ge=0, le=1)]
+EVENTS = Flag(panel="Events")
+TOLERANCE_S = 3.0
+EventTolerance = Annotated[
+    float, Field(ge=0, description="The seconds after an event's end in which a trigger still finds it."), EVENTS
+]
 
 
-class Budget(Settings):
-    """The user's limits. The board's own memory always limits the whole firmware as well."""
+class Budget(Options):
+    """The limits that a run must meet to pass. The board's own memory always limits the whole firmware as well."""
 
-    max_flash: Size | None = None
-    max_ram: Size | None = None
-    max_latency_ms: float | None = Field(default=None, gt=0)
-    min_accuracy: float | None = Field(default=None, ge=0, le=1)
-    baseline: Path | None = None  # an earlier report.json
-    accuracy_tolerance: float = Field(default=0.005, ge=0, le=1)  # taken off the baseline's accuracy and macro F1
-    latency_tolerance: float | None = Field(
-        default=None, ge=0
-    )  # a share; 2% of a count and 10% of a measurement, if not given
-    memory_tolerance: float = Field(default=0.02, ge=0)  # a share
-    min_f1: float | None = Field(default=None, ge=0, le=1)  # macro
-    min_recall: float | None = Field(default=None, ge=0, le=1)  # of every class
-    recall_tolerance: float | None = Field(default=None, ge=0, le=1)  # `accuracy_tolerance`, if not given
-    min_event_recall: float | None = Field(default=None, ge=0, le=1)
-    max_false_per_hour: float | None = Field(default=None, ge=0)
-    max_delay_s: float | None = Field(default=None, ge=0)  # the mean, from an event's start
-    tolerance_s: float = Field(default=3.0, ge=0)  # after an event's end, in which a trigger still finds it
-    event_tolerance: int = Field(default=0, ge=0)  # events lost, and false triggers gained, against the baseline
-    delay_tolerance: float = Field(default=0.1, ge=0)  # a share
+    panel = "Budget"
+
+    max_flash: Annotated[Size | None, Flag(metavar="SIZE")] = None
+    """The most flash for the model's code and weights, in bytes or such as 48K."""
+    max_ram: Annotated[Size | None, Flag(metavar="SIZE")] = None
+    """The most RAM for the model's arena and stack."""
+    max_latency_ms: PositiveFloat | None = None
+    """The longest time for one result. An estimate must meet it at its slow end."""
+    min_accuracy: Share | None = None
+    """The least accuracy on the device, from 0 to 1."""
+    min_f1: Share | None = None
+    """The least macro F1, in which rare classes count as much as common ones."""
+    min_recall: Share | None = None
+    """The least recall of every class, from 0 to 1."""
+    baseline: Path | None = None
+    """An earlier report.json. A regression from it fails."""
+    accuracy_tolerance: Share = 0.005
+    """How far accuracy and macro F1 may fall below the baseline's."""
+    recall_tolerance: Share | None = None
+    """How far a class's recall may fall below the baseline's. By default, as far as accuracy."""
+    latency_tolerance: NonNegativeFloat | None = None
+    """The share by which latency may exceed the baseline's. By default, 0.02 if counted and 0.1 if measured."""
+    memory_tolerance: NonNegativeFloat = 0.02
+    """The share by which flash and RAM may exceed the baseline's."""
+    min_event_recall: Annotated[Share | None, EVENTS] = None
+    """The least share of events to find, from 0 to 1."""
+    max_false_per_hour: Annotated[NonNegativeFloat | None, EVENTS] = None
+    """The most false triggers in an hour of whole recordings."""
+    max_delay_s: Annotated[NonNegativeFloat | None, EVENTS] = None
+    """The longest mean time from an event's start to its trigger."""
+    tolerance_s: EventTolerance = TOLERANCE_S
+    event_tolerance: Annotated[NonNegativeInt, EVENTS] = 0
+    """How many more misses, and how many more false triggers, there may be than in the baseline."""
+    delay_tolerance: Annotated[NonNegativeFloat, EVENTS] = 0.1
+    """The share by which the delay may exceed the baseline's."""
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,25 @@
 """From the time of one decision to energy, average current and days on a battery. All are estimates."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Annotated, Any
 
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from ..core.options import Flag, Options
 from .board import Board, Current
 
 Row = dict[str, Any]
 HEADLINE_FACTOR = 2.2  # what MLPerf Tiny measured on the STM32U575, over the first page of its data sheet
 
 
-@dataclass(frozen=True)
-class Battery:
-    battery_mah: float = 225  # a CR2032 coin cell
-    sensor_ua: float = 0  # drawn all the time
+class Battery(Options):
+    """What powers the device, and what else draws on it."""
+
+    panel = "Battery"
+
+    battery_mah: Annotated[PositiveFloat, Flag(metavar="MAH")] = 225
+    """The battery's capacity. The default is that of a CR2032 coin cell."""
+    sensor_ua: Annotated[NonNegativeFloat, Flag(metavar="UA")] = 0
+    """The current that the sensor draws all the time, in microamps."""
 
 
 def energy(board: Board, latency: Row) -> Row | None:
@@ -49,7 +56,7 @@ def battery_life(board: Board, latency: Row, period_ms: float, battery: Battery)
         "days_range": [microamp_days / high, microamp_days / low],
         "run_ua": current.microamps_per_mhz * board.clock_hz / 1e6,
         "sleep_ua": current.sleep_microamps,
-        **asdict(battery),
+        **battery.model_dump(include=set(Battery.model_fields)),
         "source": "estimated",
     }
 

@@ -10,13 +10,16 @@ from support.commands import ROOT, TINY_FLAGS, gaitway, report_of, snapshot
 from support.models import quick_fit
 from support.relay import relay
 
-from gaitway.deploy.compare import compare, cores
+from gaitway import CompareOptions, compare
+from gaitway.compile.options import CompileOptions
+from gaitway.deploy.compare import cores
 from gaitway.deploy.stages.compile import compile_run
-from gaitway.deploy.stages.options import CompileOptions
 from gaitway.firmware_bridge.build import build_firmware
 from gaitway.firmware_bridge.launch import launch
 from gaitway.profiles.board import board_names, load_board
 from gaitway.profiles.budget import Budget
+
+ONE_WINDOW = CompareOptions(limit=1)
 
 
 def rows_in(folder):
@@ -85,7 +88,7 @@ def test_a_budget_sorts_out_boards(run, tmp_path):
 def test_boards_that_get_the_same_c_share_a_build(run, monkeypatch):
     monkeypatch.setattr(cores.joblib, "cpu_count", lambda: 1)  # so that the calls are made in this process
     with mock.patch.object(cores, "count_on_core", wraps=cores.count_on_core) as counting:
-        rows = compare(run, ["xiao_ble", "nrf52840dk", "mps2-an386"], limit=1)["boards"]
+        rows = compare(run, ["xiao_ble", "nrf52840dk", "mps2-an386"], ONE_WINDOW)["boards"]
     assert counting.call_count == 4  # windowed and streaming, for the nRF52840 and for a machine without wait states
     xiao, nordic, machine = (row["reproduce"]["model_hash"] for row in rows)
     assert xiao == nordic == compile_run(run, "xiao_ble").summary["hash"] != machine
@@ -109,10 +112,10 @@ def test_it_names_what_one_would_buy(run):
 
 def test_a_streaming_model_is_judged_by_one_push(run):
     compile_run(run, "nucleo_f401re", CompileOptions(stream_hop=9))
-    [row] = compare(run, ["nucleo_f401re"], limit=1)["boards"]
+    [row] = compare(run, ["nucleo_f401re"], ONE_WINDOW)["boards"]
     push, window = row["streaming"]["latency"], row["latency"]
     between = Budget(max_latency_ms=(push["ms_range"][1] + window["ms_range"][0]) / 2)
-    [row] = compare(run, ["nucleo_f401re"], budget=between, limit=1)["boards"]
+    [row] = compare(run, ["nucleo_f401re"], ONE_WINDOW.replace(budget=between))["boards"]
     assert (row["fits"], row["decision"]) == (True, {"kind": "push", "latency": push})
     assert row["real_time"]["share"] == pytest.approx(push["ms"] / 180)
     assert row["energy"]["microjoules"] == pytest.approx(128 * 84 * 3.3 / 1000 * push["ms"])
@@ -139,7 +142,7 @@ def test_a_board_without_room_gets_the_smaller_form_of_lego_layers(tmp_path):
     model, _ = quick_fit("epochs=1", "widths=16,128,128", "kernels=5,5,3", "o=2", "m=0.75")
     (tmp_path / "model.safetensors").write_bytes(model.to_bytes())
     small = profile(tmp_path, "small", 'extends = "mps3-an547"\nflash_bytes = "56K"')
-    rows = compare(tmp_path, [small, "mps3-an547"], limit=1)["boards"]
+    rows = compare(tmp_path, [small, "mps3-an547"], ONE_WINDOW)["boards"]
     assert [(row["fits"], row["model"]["lego"][1]["form"]) for row in rows] == [(True, "shared"), (True, "merged")]
 
 
@@ -166,7 +169,7 @@ def test_a_measurement_replaces_the_estimate_for_that_model_only(run, tmp_path):
     assert (other["latency"]["source"], other["measured_in"]) == ("estimated", [])
 
     kept = shutil.move(run / "measured" / "mine.json", tmp_path)
-    assert compare(run, [mine], measured=[kept])["boards"][0]["latency"]["ms"] == measured["ms"]
+    assert compare(run, [mine], CompareOptions(measured=[kept]))["boards"][0]["latency"]["ms"] == measured["ms"]
     assert gaitway("train", *TINY_FLAGS, "--set", "epochs=1", "--out", run).status == 0
     outcome = gaitway("compare", run, *boards, "--measured", kept)
     assert ("is of another model" in outcome.err, rows_in(run)["mine"]["latency"]["source"]) == (True, "estimated")

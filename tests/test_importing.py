@@ -14,6 +14,7 @@ from torch import nn
 
 from gaitway.compile.c.isa.catalog import ISAS
 from gaitway.compile.graph import Op, make_quant
+from gaitway.compile.options import Reading
 from gaitway.compile.outputs import write_outputs
 from gaitway.compile.readers.model import read_model
 from gaitway.compile.readers.tflite import read_tflite
@@ -66,7 +67,7 @@ def test_an_unsupported_operator_is_named_with_its_position(tmp_path):
         read_tflite(file.pack(a, c, {}), "file")
     export(nn.Sequential(nn.Linear(4, 4), Lambda(lambda _, x: x.atan())), (4,), tmp_path)
     with pytest.raises(InputError, match=r"operator 1 .* is Atan \(in '1/Atan'\)"):
-        from_file(tmp_path / "net.onnx", tmp_path / "windows.npz")
+        from_file(tmp_path / "net.onnx", Reading(calibration=tmp_path / "windows.npz"))
 
 
 @pytest.mark.parametrize("kind", ["tflite", "onnx"])
@@ -79,7 +80,7 @@ def test_a_damaged_file_is_refused_or_compiles(kind, tmp_path):
         damaged[random.integers(len(data), size=4)] = random.integers(256, size=4)
         path.write_bytes(damaged.tobytes() if trial % 4 else data[: random.integers(len(data) - 50)])
         try:
-            write_outputs(from_file(path, tmp_path / "windows.npz"), ISAS["dsp"])
+            write_outputs(from_file(path, Reading(calibration=tmp_path / "windows.npz")), ISAS["dsp"])
         except InputError:
             refused += 1
     assert refused >= 15

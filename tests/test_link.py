@@ -12,9 +12,9 @@ import serial
 from support.commands import ROOT, gaitway, report_of
 from support.relay import after, hang_up, noisy, relay
 
+from gaitway.compile.options import CompileOptions
 from gaitway.core.errors import RigError
 from gaitway.deploy.stages.compile import compile_run
-from gaitway.deploy.stages.options import CompileOptions
 from gaitway.firmware_bridge import device, hardware, session
 from gaitway.firmware_bridge.build import AGENT, PORTS, build_firmware
 from gaitway.firmware_bridge.frames import Decoder, Kind, Reply, request, wrap

@@ -13,8 +13,9 @@ from support.commands import gaitway
 
 from gaitway.core.errors import InputError
 from gaitway.core.files import write_files
-from gaitway.ingest.catalog import DataOptions, read_data
+from gaitway.ingest.catalog import read_data
 from gaitway.ingest.logs.parse import text as text_module
+from gaitway.ingest.options import DataOptions
 
 VALUES = np.random.default_rng(0).normal([0, 1.2, -0.9], 0.3, (200, 3)).round(3)
 LABELS = ["ходьба"] * 120 + ["sit down"] * 80

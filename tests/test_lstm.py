@@ -16,6 +16,7 @@ from gaitway.compile.floats import run_float
 from gaitway.compile.graph import Op
 from gaitway.compile.ops import lstm
 from gaitway.compile.ops.lstm import gate_multipliers
+from gaitway.compile.options import Reading
 from gaitway.compile.outputs import run_onnx
 from gaitway.compile.readers.tflite import read_tflite
 from gaitway.compile.readers.tflite_file import parse_tflite
@@ -128,7 +129,9 @@ def exported(network, folder):
     windows = torch.randn(16, 12, 3, generator=torch.Generator().manual_seed(0))
     torch.onnx.export(network.eval(), (windows[:1],), folder / "model.onnx", dynamo=False)
     np.savez(folder / "windows.npz", windows=windows.numpy())
-    return from_file(folder / "model.onnx", folder / "windows.npz"), network(windows).detach().numpy()
+    return from_file(folder / "model.onnx", Reading(calibration=folder / "windows.npz")), network(
+        windows
+    ).detach().numpy()
 
 
 @pytest.mark.filterwarnings("ignore")

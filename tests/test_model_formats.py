@@ -9,6 +9,7 @@ from support.imports import FILES, check_quantised, examples, float_outputs, run
 from support.running import run_tflm
 
 from gaitway.compile.graph import Op
+from gaitway.compile.options import Reading
 from gaitway.compile.readers.c_array import read_c_array
 from gaitway.compile.readers.model import read_model
 from gaitway.compile.reference import quantize_inputs, real_outputs, run_int8
@@ -76,7 +77,7 @@ def test_a_file_that_int8_cannot_equal_is_read_as_float():
 def test_qdq_keeps_the_scales_of_its_file(tmp_path):
     np.save(tmp_path / "windows.npy", RANDOM.normal(0, 0.1, (20, 3, 32)))
     stored = {numpy_helper.to_array(t).item() for t in onnx.load(FILES / "qdq.onnx").graph.initializer if not t.dims}
-    graph = from_file(FILES / "qdq.onnx", tmp_path / "windows.npy").graph
+    graph = from_file(FILES / "qdq.onnx", Reading(calibration=tmp_path / "windows.npy")).graph
     assert {graph.input.q.scale, graph.nodes[0].output.q.scale, graph.output.q.scale} <= stored
 
 

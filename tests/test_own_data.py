@@ -12,8 +12,9 @@ from gaitway.core.arrays import pack_arrays
 from gaitway.core.errors import InputError
 from gaitway.core.files import write_files
 from gaitway.core.units import GRAVITY
-from gaitway.ingest.catalog import DataOptions, load_data, read_data
+from gaitway.ingest.catalog import load_data, read_data
 from gaitway.ingest.dataset import cut_windows
+from gaitway.ingest.options import DataOptions
 
 CLASSES = {"=slow": 1, 'a "fast", one': 4}
 FLAGS = [*TINY_FLAGS, "--set", "batch_size=16", "--set", "epochs=6"]

@@ -15,20 +15,21 @@ from support.gestures import CHANNELS, csv_text, gestures, motion, rest, trained
 from support.models import quick_fit, waves
 from support.phone_app import IPHONE, Phone, assert_as_the_twin, chromium, gaitway_phone, static_site, until
 
+from gaitway import export
 from gaitway.compile.detector.twin import UNKNOWN, detect
 from gaitway.compile.learner.twin import Learner, view
+from gaitway.compile.options import CompileOptions
 from gaitway.core.files import write_files
 from gaitway.core.signal import Channel
 from gaitway.core.units import GRAVITY
-from gaitway.deploy.export import export
 from gaitway.deploy.recordings.recogniser import Recogniser
 from gaitway.deploy.stages.compile import compile_run
-from gaitway.deploy.stages.options import CompileOptions
-from gaitway.ingest.catalog import DataOptions, load_data, read_recordings
+from gaitway.ingest.catalog import load_data, read_recordings
 from gaitway.ingest.conform import conform_logs
 from gaitway.ingest.logs.parse.timestamps import sensor_period
 from gaitway.ingest.logs.recording.log import read_log
 from gaitway.ingest.logs.recording.resample import stretches
+from gaitway.ingest.options import DataOptions
 
 MARKUP = '=<img src=x> "ü", 歩く'
 CLASSES = ("slow", MARKUP, "fast")

@@ -9,47 +9,62 @@ from support import release
 from support.commands import gaitway, report_of, snapshot
 from support.relay import relay
 
+from gaitway import CompareOptions, compare, load_learner
+from gaitway.compile.learner.twin import Learner
 from gaitway.firmware_bridge.build import Firmware
 from gaitway.firmware_bridge.launch import launch
 from gaitway.profiles.board import load_board
 from gaitway.train.recipe import Recipe, load_recipe
 
-RELEASE = Path(__file__).parent / "releases" / "0.1.0"
-COMMANDS = json.loads((RELEASE / "commands.json").read_text())
-FOLDERS = ("trained", "imported", "fit")
+RELEASES = Path(__file__).parent / "releases"
+FIRST, SECOND = "0.1.0", "16db963"
+FLAGS = [
+    pytest.param(command, flags, id=f"{name}-{command}")
+    for name in (FIRST, SECOND)
+    for command, flags in json.loads((RELEASES / name / "commands.json").read_text()).items()
+]
+FOLDERS = [(each, name) for each in (FIRST, SECOND) for name in ("trained", "imported", "fit")]
+BOTH = pytest.mark.parametrize("stored", [FIRST, SECOND], indirect=True)
 # These follow the machine: its compiler, its libraries and its arithmetic.
-VARYING = ("/versions/", "/sha256/", "/onnx/", "/memory/", "/latency/", "/left/", "/real_time/", "/energy/", "/checks/")
+VARYING = ("/versions/", "/sha256/", "/onnx/", "/memory/", "/latency/", "/left/", "/real_time/", "/energy/")
 VARYING += ("/instructions", "/ms", "/share", "_bytes", "/snr_db", "/kernel", "/model_hash")
 VARYING += ("/smallest",)  # it was an emulated machine, and is now a real board
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_every_command_and_flag(command):
+@pytest.mark.parametrize(("command", "flags"), FLAGS)
+def test_every_command_and_flag(command, flags):
     now = release.command_line()[command]
-    for flag, then in COMMANDS[command].items():
+    for flag, then in flags.items():
         assert set(now[flag]["choices"]) >= set(then["choices"])
-        kept = {"choices": then["choices"]} | ({"default": "default"} if flag == "--recipe" else {})
-        assert now[flag] | kept == then, flag  # without --recipe, data that has no events still gets `default`
-    assert [flag for flag in now if now[flag]["required"] and flag not in COMMANDS[command]] == []
+        # These flags show another default than they did, and mean the same when they are left out.
+        same = {"--recipe"} | {"teach": {"--data"}, "bench": {"--optimize"}}.get(command, set())
+        kept = {"choices": then["choices"]} | ({"default": then["default"]} if flag in same else {})
+        assert now[flag] | kept == then, flag
+    assert [flag for flag in now if now[flag]["required"] and flag not in flags] == []
 
 
 @pytest.fixture
-def stored(tmp_path, monkeypatch):
-    with tarfile.open(RELEASE / "runs.tar.xz") as archive:
+def stored(request, tmp_path, monkeypatch):
+    with tarfile.open(RELEASES / request.param / "runs.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
 
 def assert_kept(then, now):
-    """Every key is still there, and every figure that does not follow the machine is the same."""
+    """Every key is still there, and every figure that does not follow the machine is the same.
+
+    What was checked follows the budget, which the later run adds to.
+    """
     then, now = release.leaves(then), release.leaves(now)
-    assert [path for path in then if path not in now and "/checks/" not in path] == []
+    then = {path: value for path, value in then.items() if "/checks/" not in path and "/unchecked" not in path}
+    assert [path for path in then if path not in now] == []
     steady = {path: value for path, value in then.items() if not any(part in path for part in VARYING)}
     assert {path: now[path] for path in steady} == steady
 
 
-@pytest.mark.parametrize("name", FOLDERS)
+@pytest.mark.slow
+@pytest.mark.parametrize(("stored", "name"), [*FOLDERS, (SECOND, "own-model")], indirect=["stored"])
 def test_a_stored_folder_benches_as_it_did(stored, name):
     folder = stored / name
     then, files = report_of(folder), snapshot(folder)
@@ -68,7 +83,8 @@ def test_a_stored_folder_benches_as_it_did(stored, name):
     assert [path for path in kept if now[path] != files[path]] == []
 
 
-@pytest.mark.parametrize("name", FOLDERS)
+@pytest.mark.slow
+@pytest.mark.parametrize(("stored", "name"), FOLDERS, indirect=["stored"])
 def test_a_stored_folder_compares_and_exports_as_it_did(stored, name):
     then, files = json.loads((stored / name / "compare.json").read_text()), snapshot(stored / name)
     export = stored / f"{name}-export"
@@ -81,6 +97,7 @@ def test_a_stored_folder_compares_and_exports_as_it_did(stored, name):
     assert_kept(then, json.loads((stored / name / "compare.json").read_text()))
 
 
+@pytest.mark.parametrize("stored", [FIRST], indirect=True)
 def test_the_stored_firmware_still_serves_its_folder(stored):
     firmware = Firmware((stored / "imported" / "firmware.elf").read_bytes(), None, None, None)
     with launch(load_board(), firmware) as link, relay(link) as port:
@@ -89,6 +106,7 @@ def test_the_stored_firmware_still_serves_its_folder(stored):
     assert "release 0.1.0" in report_of(stored / "imported")["device"]["kernels"]
 
 
+@BOTH
 def test_a_stored_model_is_not_trained_again_and_predicts_as_it_did(stored):
     deploy = json.loads((stored / "commands.json").read_text())[0]
     outcome = gaitway(*deploy, "--out", "trained")
@@ -99,6 +117,8 @@ def test_a_stored_model_is_not_trained_again_and_predicts_as_it_did(stored):
     assert [line[: len(old)] for old, line in zip(then, table.read_text().splitlines(), strict=True)] == then
 
 
+@pytest.mark.slow
+@BOTH
 def test_a_stored_search_goes_on(stored):
     fit = json.loads((stored / "commands.json").read_text())[2]
     then = json.loads((stored / "fit" / "search.json").read_text())
@@ -109,7 +129,29 @@ def test_a_stored_search_goes_on(stored):
     assert (now.keys() >= then.keys(), now["trials"][0].keys() >= then["trials"][0].keys()) == (True, True)
 
 
+@BOTH
 def test_a_stored_profile_and_a_report_of_a_sample_still_serve(stored):
     assert load_board("mine.toml").clock_hz == 48_000_000
     options = "--baseline", "sample.json", "--latency-tolerance", "0.2", "--memory-tolerance", "0.2"
     assert gaitway("bench", "trained", "--limit", "9", *release.FAST, *options).status == 0
+
+
+@pytest.mark.parametrize("stored", [SECOND], indirect=True)
+def test_a_stored_lesson_gives_the_same_learner(stored):
+    then, lesson = report_of(stored / "taught")["teaching"], (stored / "taught/teaching.npz").read_bytes()
+    learner = load_learner("taught")
+    assert learner.examples.tolist() == [3, 3, 3]
+    assert gaitway("bench", "taught", *release.FAST).status == 0
+    assert report_of(stored / "taught")["teaching"]["hash"] == then["hash"]
+    assert (stored / "taught/teaching.npz").read_bytes() == lesson
+    assert Learner.from_bytes(load_learner("taught").settings, learner.to_bytes()).to_bytes() == learner.to_bytes()
+
+
+@pytest.mark.parametrize("stored", [FIRST], indirect=True)
+def test_a_measurement_of_the_first_release_serves_a_comparison(stored):
+    report = report_of(stored / "trained")
+    report["board"]["kind"] = "hardware"
+    report["latency"] |= {"source": "measured", "ms": 12.5, "ms_range": [12.5, 12.5]}
+    (stored / "measured.json").write_text(json.dumps(report))
+    [row] = compare("trained", "microbit", CompareOptions(measured=["measured.json"], limit=1))["boards"]
+    assert (row["measured_in"], row["latency"]["ms"]) == (["measured.json"], 12.5)

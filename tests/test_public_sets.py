@@ -9,8 +9,9 @@ from support.commands import TINY_FLAGS, gaitway, report_of
 
 from gaitway.core.errors import InputError
 from gaitway.core.files import write_files
-from gaitway.ingest.catalog import DataOptions, load_data, read_data
+from gaitway.ingest.catalog import load_data, read_data
 from gaitway.ingest.dataset import cut_windows
+from gaitway.ingest.options import DataOptions
 
 
 def numbered(rows, width, separator=" ", **columns):

@@ -12,7 +12,8 @@ from support.commands import gaitway
 
 from gaitway.core.errors import InputError
 from gaitway.core.files import write_files
-from gaitway.ingest.catalog import DataOptions, data_digest, load_data, read_data
+from gaitway.ingest.catalog import data_digest, load_data, read_data
+from gaitway.ingest.options import DataOptions
 
 START = datetime.datetime(2030, 3, 4, 23, 59, 57, tzinfo=datetime.UTC)
 VALUES = np.random.default_rng(0).normal(size=(500, 3)).round(3)

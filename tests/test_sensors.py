@@ -8,9 +8,10 @@ import pytest
 
 from gaitway.core.errors import InputError
 from gaitway.core.files import write_files
-from gaitway.ingest.catalog import DataOptions, read_data, read_recordings
+from gaitway.ingest.catalog import read_data, read_recordings
 from gaitway.ingest.logs.to_dataset import log_streams
 from gaitway.ingest.names import sensor_kind, sensor_triples
+from gaitway.ingest.options import DataOptions
 
 EPOCH = 1_900_000_000
 SIX = [f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in "xyz"]

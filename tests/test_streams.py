@@ -6,8 +6,9 @@ import pytest
 from gaitway.core.arrays import pack_arrays
 from gaitway.core.errors import InputError
 from gaitway.core.files import write_files
-from gaitway.ingest.catalog import DataOptions, load_data, read_data
+from gaitway.ingest.catalog import load_data, read_data
 from gaitway.ingest.dataset import Range
+from gaitway.ingest.options import DataOptions
 
 
 @pytest.fixture

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from gaitway.core.files import write_files
-from gaitway.ingest.catalog import DataOptions, load_data, read_data
+from gaitway.ingest.catalog import load_data, read_data
 from gaitway.ingest.logs.parse import text as text_module
+from gaitway.ingest.options import DataOptions
 
 HEADER = "aX,aY,aZ\n"
 

@@ -15,12 +15,12 @@ from support.models import quick_fit, save_windows, waves
 from support.relay import noisy, relay
 
 from gaitway.compile.graph_file import load_source
+from gaitway.compile.options import CompileOptions
 from gaitway.core.files import write_files
 from gaitway.core.units import GRAVITY
 from gaitway.deploy.device.wearers import split_wearers
 from gaitway.deploy.folder.run_folder import RunFolder
 from gaitway.deploy.stages.compile import compile_run
-from gaitway.deploy.stages.options import CompileOptions
 from gaitway.firmware_bridge.build import build_firmware
 from gaitway.firmware_bridge.launch import launch
 from gaitway.ingest.dataset import cut_windows

@@ -9,8 +9,9 @@ from support.models import quick_fit, waves
 
 from gaitway.core.errors import InputError
 from gaitway.core.model_file import load_model
-from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import cut_windows
+from gaitway.ingest.options import DataOptions
 from gaitway.train.batches import Batches
 from gaitway.train.recipe import RECIPES, Augment, load_recipe
 

@@ -7,8 +7,9 @@ import pytest
 from support.commands import gaitway
 
 from gaitway.core.errors import GaitwayError
-from gaitway.ingest.catalog import DataOptions, load_data
+from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import cut_windows
+from gaitway.ingest.options import DataOptions
 from gaitway.ingest.sets import download, uci_har
 
 

@@ -11,15 +11,16 @@ from ..core.errors import InputError
 from ..core.layers import Gravity, Housing
 from ..core.model_file import SavedModel
 from ..core.settings import validate
-from ..ingest.catalog import DataOptions, load_data
+from ..ingest.catalog import load_data
 from ..ingest.conform import conform_dataset
 from ..ingest.dataset import Dataset, Windows
 from ..ingest.event_classes import NO_EVENTS
 from ..ingest.names import value_key
+from ..ingest.options import DataOptions, Orientation
 from ..ingest.splits.split import Split, split_people
 from .architecture import plan_blocks
 from .housings import housings_of
-from .recipe import Orientation, Recipe, changed_recipe, load_recipe
+from .recipe import Recipe, changed_recipe, load_recipe
 
 EPOCH_SHARE, RATE_SHARE = 1 / 3, 1 / 2  # of the first training's
 AFRESH = "Or train afresh, without --from."
@@ -119,7 +120,7 @@ def earlier_options(earlier: Earlier, data: DataOptions) -> DataOptions:
         raise InputError(f"{earlier.origin} has no events, so --events would replace its classes. Drop it. {AFRESH}")
     events = data.events if earlier.events else (NO_EVENTS,)
     resample = signal.rate_hz or data.resample
-    return replace(data, window=signal.window, hop=data.hop or signal.hop, resample=resample, events=events)
+    return data.replace(window=signal.window, hop=data.hop or signal.hop, resample=resample, events=events)
 
 
 def load_more(earlier: Earlier, data: DataOptions) -> tuple[Dataset, Split]:

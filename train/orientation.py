@@ -12,10 +12,11 @@ from ..core.layers import Gravity, Housing
 from ..ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows
 from ..ingest.event_windows import clean_windows
 from ..ingest.names import sensor_triples
+from ..ingest.options import Orientation
 from ..ingest.splits.split import Split
 from ..ingest.training_labels import training_windows
 from .housings import find_housings
-from .recipe import Orientation, Recipe
+from .recipe import Recipe
 from .trees import group_folds, linear_scores, spectral_features, thinned
 
 MAX_WINDOWS = 3000  # that a choice rests on

@@ -10,12 +10,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..core.errors import InputError, suggest
 from ..core.layers import Bits, InputForm, is_whole_byte
 from ..core.settings import Settings, find_toml, read_toml, tables, validate
+from ..ingest.options import Orientation
 
 RECIPES = Path(__file__).parent / "recipes"
 DEFAULT_RECIPE = "default"
 EVENTS_RECIPE = "events"
 MAX_BLOCKS = 64
-Orientation = Literal["auto", "fixed", "loose", "any"]
 
 
 def _listed(value: Any) -> Any:

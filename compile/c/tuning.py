@@ -8,12 +8,11 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
 
 from ...profiles.board import Board, flash_of
 from ...profiles.timing import NO_WAITS, Flash, Timing
+from ..options import Goal
 
-Goal = Literal["auto", "speed", "size", "ram"]
 BOARD_SHARE = 0.75  # of a board's RAM; the rest is left to its runtime, the stack and the application
 STACK_BYTES = 384  # of a RAM budget
 COPY_COST = 0.6  # for each byte that goes from flash to RAM, apart from the wait

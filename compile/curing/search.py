@@ -6,13 +6,14 @@ while the harm is not tolerable, and in as few layers as will do.
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from ..floats import run_float
 from ..graph import WEIGHTED, Graph, GraphError, Node, Op, Quant, Tensor
 from ..ops.wide import WIDE, can_be_wide
+from ..options import Activations
 from ..quantize import Ranges, quantize_within, range_groups
 from ..reference import quantize_inputs, real_outputs, run_int8
 from .bias import with_corrected_biases
@@ -23,7 +24,6 @@ from .harm import Harm, Judge
 from .input_scaling import InputScaling, without_input_scaling
 from .ranges import Observed, glitched, within
 
-Activations = Literal["auto", "8", "16"]
 NEGLIGIBLE = 0.005  # a score that is not worth curing
 GAIN, WIDE_GAIN = 0.9, 0.7  # a cure is kept if it leaves this share of the score, or less
 GLITCH_WEIGHT = 0.1  # in the score. The float model's answer to a glitch is hardly worth keeping

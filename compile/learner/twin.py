@@ -58,6 +58,8 @@ def to_features(values: np.ndarray, settings: LearnerSettings) -> np.ndarray:
 
 
 class Learner:
+    """What a model has been taught, as the firmware keeps it. `gaitway.load_learner` gives that of a run folder."""
+
     def __init__(self, settings: LearnerSettings) -> None:
         """As model_learner_init: with what is built in, if anything is."""
         self.settings = settings

@@ -1,5 +1,1 @@
 """Rates models on many boards."""
-
-from .comparing import compare
-
-__all__ = ["compare"]

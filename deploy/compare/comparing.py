@@ -6,70 +6,50 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ...compile.options import Reading
 from ...core.console import note, quiet, warn
 from ...core.errors import InputError
 from ...profiles.board import Board, board_names, load_board
-from ...profiles.budget import Budget
-from ...profiles.power import Battery
 from ..folder.choices import Choices
 from ..folder.run_folder import RunFolder
 from ..folder.stamps import to_json
 from ..report.baseline import baseline_board, load_baseline
 from ..report.hardware import find_measured, read_measured
 from ..report.write import render
-from ..stages.compile import compile_with, folder_of
+from ..stages.compile import compile_with, folder_of, refuse_reading
 from . import tables
 from .cores import Entrant, count_cores
+from .options import CompareOptions
 from .rating import Rater, longest_lasting, smallest
 
 FORMAT = 1
-CHECKED_WINDOWS = 12
 FILES = ("compare.json", "compare.csv", "compare.html")
 
 
-def compare(
-    models: Sequence[Path] | Path,
-    boards: Sequence[str | Path | Board] = (),
-    *,
-    budget: Budget | None = None,
-    stream_hop: int | None = None,
-    rate: float | None = None,
-    windows: Path | None = None,
-    limit: int = CHECKED_WINDOWS,
-    measured: Sequence[Path] = (),
-    calibration: Path | None = None,
-    out: Path | None = None,
-    battery_mah: float = Battery.battery_mah,
-    sensor_ua: float = 0,
+def compare_models(
+    paths: Sequence[Path], boards: Sequence[str | Path | Board], options: CompareOptions, out: Path | None = None
 ) -> dict[str, Any]:
     """Without `boards`, on every shipped profile. Writes into `out` or the first folder, and returns compare.json."""
-    budget, paths = budget or Budget(), list(map(Path, [models] if isinstance(models, str | Path) else models))
-    profiles = _profiles(boards)
-    if rate is not None and not (math.isfinite(rate) and rate > 0):
-        raise InputError(f"--rate is {rate}. Give the sensor's samples a second, above 0.")
-    if not (math.isfinite(battery_mah) and battery_mah > 0):
-        raise InputError(f"--battery-mah is {battery_mah}. Give the battery's capacity, above 0.")
-    if not (math.isfinite(sensor_ua) and sensor_ua >= 0):
-        raise InputError(f"--sensor-ua is {sensor_ua}. Give the sensor's current in microamps, 0 or more.")
+    budget, profiles = options.budget, _profiles(boards)
     if not paths:
         raise InputError("There is no model to compare. Give a run folder or a model file.")
     if budget.baseline and (name := baseline_board(budget)) not in [board.name for board in profiles]:
         raise InputError(f"{budget.baseline} is a report of {name}, which is not compared. Add it to --boards.")
     for board in (board for board in profiles if board.name == baseline_board(budget)):
         load_baseline(budget, board)
-    given = [read_measured(Path(path)) for path in measured]
-    folders = list({folder.resolve(): folder for folder in (_folder(path, calibration) for path in paths)}.values())
+    given = [read_measured(path) for path in options.measured]
+    folders = list({folder.resolve(): folder for folder in (_folder(path, options.compile) for path in paths)}.values())
     out = Path(out or folders[0])
-    home = RunFolder(out, [windows, budget.baseline, *measured])
+    home = RunFolder(out, [options.windows, budget.baseline, *options.measured])
     home.check_replaceable(FILES)
     names = [folder.resolve().name for folder in folders]
     entrants = [
-        _entrant(folder, name if names.count(name) == 1 else str(folder), budget, stream_hop, rate, windows)
+        _entrant(folder, name if names.count(name) == 1 else str(folder), options)
         for folder, name in zip(folders, names, strict=True)
     ]
-    rater = Rater(budget, [*find_measured(folders), *given], Battery(battery_mah, sensor_ua))
+    rater = Rater(budget, [*find_measured(folders), *given], options)
     with tempfile.TemporaryDirectory(prefix="gaitway-") as scratch:
-        counts = count_cores(entrants, profiles, Path(scratch), limit)
+        counts = count_cores(entrants, profiles, Path(scratch), options.limit)
         rows = [rater.row(entrant, board, counts[entrant, board.name]) for entrant in entrants for board in profiles]
     unused = [report.file for report in given if not any(report.file in row["measured_in"] for row in rows)]
     warn([f"{file} is of another model, form of it or board, so it was not used." for file in unused])
@@ -98,20 +78,21 @@ def _profiles(boards: Sequence[str | Path | Board]) -> list[Board]:
     return sorted(found.values(), key=lambda b: (b.ram_bytes or math.inf, b.flash_bytes or 0, b.clock_hz or 0, b.name))
 
 
-def _folder(path: Path, calibration: Path | None) -> Path:
+def _folder(path: Path, reading: Reading) -> Path:
     """A model file gets a run folder first."""
     if folder := folder_of(path):
+        refuse_reading(reading)
         folder.check()
         return folder.path
     with quiet():
-        return compile_with(path, Choices(board=load_board()), calibration=calibration).folder
+        return compile_with(path, Choices(board=load_board()), reading=reading).folder
 
 
-def _entrant(
-    folder: Path, name: str, budget: Budget, hop: int | None, rate: float | None, windows: Path | None
-) -> Entrant:
-    run = RunFolder(folder)
-    choices = run.choices().model_copy(update=budget.model_dump(include={"max_flash", "max_ram"}))
+def _entrant(folder: Path, name: str, options: CompareOptions) -> Entrant:
+    run, hop = RunFolder(folder), options.compile.stream_hop
+    # The hop is rated beside whole windows, and the limits that the folder was compiled for no longer hold.
+    own_choices = run.choices().replace(max_flash=None, max_ram=None)
+    choices = own_choices.updated(options.compile, options.budget).replace(stream_hop=own_choices.stream_hop)
     source = run.source()
     signal, detector = source.signal, source.detector
     streams = bool(hop or choices.stream_hop)
@@ -119,7 +100,7 @@ def _entrant(
     # An event model ships as its detector, which keeps to its own hop.
     hop = hop or (detector.hop if detector and detector.events else choices.stream_hop or own)
     push = min(hop, signal.window) if hop and signal else hop
-    windows = windows or (run.test_file() if run.test_file().exists() else None)
-    rate = rate or (signal.rate_hz if signal else None)
+    windows = options.windows or (run.test_file() if run.test_file().exists() else None)
+    rate = options.rate or (signal.rate_hz if signal else None)
     # A worker may outlive a change of the current folder.
     return Entrant(name, folder.absolute(), choices, windows and Path(windows).absolute(), hop, push, rate, streams)

@@ -24,9 +24,10 @@ from ...core.errors import GaitwayError, InputError, RigError, first_line
 from ...core.files import check_writable, write_files
 from ...firmware_bridge import hardware
 from ...firmware_bridge.build import Firmware, build_firmware
-from ...firmware_bridge.connect import DeviceOptions, connect
+from ...firmware_bridge.connect import connect
 from ...firmware_bridge.device import Device
 from ...firmware_bridge.needs import Need, find_probe, permissions, software_needs
+from ...firmware_bridge.options import DeviceOptions
 from ...firmware_bridge.projects import build_project
 from ...firmware_bridge.tools import ToolFailed, board_tools, find_tool
 from ...firmware_bridge.usb import Port, usb_ports

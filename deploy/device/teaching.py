@@ -6,11 +6,12 @@ import numpy as np
 
 from ...compile.detector.twin import detect
 from ...compile.learner.twin import Learner, Views, view
+from ...compile.options import EXAMPLES
 from ...compile.sources import Source
 from ...core.console import note, progress
 from ...core.errors import RigError
 from ...firmware_bridge.device import Device, Result
-from .wearers import EXAMPLES, Wearer, split_wearers
+from .wearers import Wearer, split_wearers
 from .windows import TestSet
 
 DRILL_WINDOWS = 6

@@ -7,8 +7,6 @@ import numpy as np
 from ...ingest.names import natural
 from ...ingest.splits.overlap import touches
 
-EXAMPLES = 5  # windows of each class
-
 
 @dataclass(frozen=True)
 class Wearer:

@@ -1,7 +1,5 @@
 """Leave-one-person-out."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +9,10 @@ from ...compile.outputs import run_onnx
 from ...compile.reference import run_int8
 from ...compile.writers.onnx import write_onnx
 from ...core.errors import InputError
-from ...ingest.catalog import DataOptions, load_data
+from ...ingest.catalog import load_data
 from ...ingest.dataset import NOBODY
-from ...train.recipe import DEFAULT_RECIPE, load_recipe
+from ...ingest.options import DataOptions
+from ...train.recipe import load_recipe
 from ..device.windows import load_test_set
 from ..folder.stamps import StampedFolder, to_json
 from ..report.scores import headline
@@ -25,29 +24,22 @@ RESULT_FILE = "cross-validation.json"
 FIGURES = ("float_accuracy", "int8_accuracy", "int8_macro_f1")
 
 
-def leave_one_out(
-    out: Path,
-    data: DataOptions,
-    recipe: str | None = DEFAULT_RECIPE,
-    changes: Sequence[str] = (),
-    seed: int = 0,
-    labels: int | None = None,
-    start: Path | None = None,
-) -> dict[str, Any]:
+def leave_one_out(out: Path, data: DataOptions, options: TrainOptions) -> dict[str, Any]:
     """Each person gets a run folder, so it resumes. Int8 figures are the integer reference's."""
-    dataset, split = load_data(with_recipe_defaults(data, load_recipe(recipe_name(recipe, data), changes)))
+    dataset, split = load_data(
+        with_recipe_defaults(data, load_recipe(recipe_name(options.recipe, data), options.changes))
+    )
     if split.leak or data.validation_subjects:
         raise InputError(
             "Leaving one person out needs several people's ids, and neither --protocol nor --validation-subjects."
         )
-    options = TrainOptions(recipe=recipe, changes=changes, seed=seed, labels=labels, start=start)
     home = StampedFolder(out)
     home.check_replaceable([RESULT_FILE])
     tested = dataset.scorable_subjects
     people = [p for p in (split.test if data.test_subjects else dataset.subjects) if p in tested - {NOBODY}]
     rows: list[dict[str, Any]] = []
     for number, person in enumerate(people, 1):
-        held_out = replace(data, test_subjects=(person,))
+        held_out = data.replace(test_subjects=(person,))
         folder = train_run(home.path / f"fold-{number}", held_out, options, reuse=True)
         source = compile_run(folder).model
         test = load_test_set(folder, source.graph, source.signal, None, None)

@@ -18,8 +18,8 @@ from ...compile.graph import Graph
 from ...core.errors import InputError
 from ...core.signal import Signal
 from ...ingest.dataset import Stream
+from ...profiles.budget import TOLERANCE_S
 
-TOLERANCE_S = 3.0
 CONFIDENCE = 0.95
 
 

@@ -22,9 +22,10 @@ from ...core.signal import Signal
 from ...ingest.dataset import Dataset, Stream, cut_windows
 from ...ingest.event_windows import EventStreams, event_streams
 from ...ingest.splits.split import Split
+from ...profiles.budget import TOLERANCE_S
 from ...train.housings import housings_of, turned_at_random
 from .curve import CurvePoint, recall_curve, score_with
-from .scoring import TOLERANCE_S, Rule, Tally, run_streams
+from .scoring import Rule, Tally, run_streams
 from .thresholds import choose_thresholds
 
 FALSE_PER_HOUR = 2.0

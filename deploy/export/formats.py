@@ -77,7 +77,7 @@ _ENVIRONMENT = code.environment(Path(__file__).parent / "templates")
 _ENVIRONMENT.filters["java"] = java_string
 
 
-def export(folder: Path, kind: str, out: Path, board: str | Path | Board | None = None) -> Path:
+def export_run(folder: Path, kind: str, out: Path, board: str | Path | Board | None = None) -> Path:
     """For the board that the folder was compiled for, unless another is given. The run folder is left as it is."""
     folder, out = Path(folder), Path(out)
     if kind == WEB:

@@ -2,36 +2,31 @@
 
 from ...compile.c.isa.base import Isa
 from ...compile.c.isa.catalog import isa_for
-from ...compile.c.tuning import Goal
-from ...compile.lego import Form, Limits
-from ...core.settings import Settings
+from ...compile.lego import Limits
+from ...compile.options import CodeOptions
 from ...core.signal import Signal
 from ...profiles.board import Board
+from ...profiles.budget import Budget
 
 AGENT_FLASH, AGENT_RAM = 2048, 256  # bytes of a board that the agent takes, apart from its copy of the window
 
 
-class Choices(Settings):
-    """A bench keeps to these unless it is told otherwise."""
+class Choices(CodeOptions):
+    """The compiler's options, with the board and the limits that they were applied for. compile.json stores them."""
 
     board: Board
-    name: str = "model"
-    stream_hop: int | None = None
-    lego: Form = "auto"
     max_flash: int | None = None
     max_ram: int | None = None
-    teachable: bool = False
-    spare_classes: int = 0
-    optimize: Goal = "auto"
 
     @property
     def isa(self) -> Isa:
         return isa_for(self.board, self.optimize, self.max_flash, self.max_ram)
 
-    @property
-    def learner_spares(self) -> int | None:
-        """None if it has no learner. Spare classes need one."""
-        return self.spare_classes if self.teachable or self.spare_classes else None
+    def updated(self, options: CodeOptions, budget: Budget) -> "Choices":
+        """Changes only what the options and the budget give."""
+        given = options.model_dump(include=set(CodeOptions.model_fields), exclude_unset=True)
+        choices = self.replace(**given, **budget.model_dump(include={"max_flash", "max_ram"}, exclude_none=True))
+        return choices.replace(teachable=choices.learner_spares is not None)
 
 
 def memory_limits(choices: Choices, signal: Signal) -> Limits:

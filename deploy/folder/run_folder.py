@@ -16,13 +16,13 @@ from ...compile.learner.lesson import Lesson, read_lesson
 from ...compile.sources import Source, from_file, from_saved, with_detector, with_learner
 from ...core.console import warn
 from ...core.errors import InputError
-from ...core.files import MIB, file_digest, read_bytes
+from ...core.files import MIB, file_digest, read_bytes, read_json
+from ...core.migrations import looks_like, upgraded_choices
 from ...core.model_file import MODEL_FILE, SavedModel, load_model
 from ...core.settings import validate
 from ...profiles.board import load_board, recall_board
 from .choices import Choices, memory_limits
 from .stamps import STAMPS, Files, StampedFolder
-from .unstamped import looks_like, read_json
 
 RUNS = Path("runs")
 TEST_FILE, TFLITE_FILE, ONNX_FILE = "test.npz", "model.tflite", "model.onnx"
@@ -112,8 +112,7 @@ class RunFolder(StampedFolder):
         values = record.get("choices")
         if not isinstance(values, dict) or not isinstance(values.get("board"), dict):
             raise InputError(f"{origin} is damaged. Delete it, and run `gaitway compile` with your --board.")
-        values.setdefault("optimize", "ram")  # the first release spent no RAM on speed
-        return validate(Choices, values | {"board": recall_board(values["board"], origin)}, origin)
+        return validate(Choices, upgraded_choices(values) | {"board": recall_board(values["board"], origin)}, origin)
 
     def choices(self) -> Choices:
         return self.remembered() or Choices(board=load_board())

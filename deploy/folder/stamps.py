@@ -13,8 +13,8 @@ from pydantic import AfterValidator, Field
 
 from ...core.errors import InputError
 from ...core.files import MIB, check_writable, digest, file_digest, read_bytes, write_files, write_in_order
+from ...core.migrations import unstamped_files
 from ...core.settings import Settings
-from .unstamped import unstamped_files
 
 STAMPS = "stamps.json"
 FORMAT = 2

@@ -1,22 +1,35 @@
-"""What `gaitway phone` may be told."""
+"""What `phone` can be told."""
 
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
 
 from ...core.errors import InputError
+from ...core.options import Options
 
 
-@dataclass(frozen=True, kw_only=True)
-class PhoneOptions:
+class PhoneOptions(Options):
+    """Where the phone app is served, and where its takes go."""
+
     out: Path = Path("logs")
-    port: int = 8246  # a browser keeps takes and teaching for each address, so this stays the same
+    """The folder for the takes."""
+    # A browser keeps takes and teaching for each address, so the default port stays the same.
+    port: Annotated[int, Field(ge=0, le=65535)] = 8246
+    """The TCP port to listen on, or 0 for any that is free."""
     lan: bool = False
+    """Serves HTTPS to your network, with a token. iPhones need this."""
     address: str | None = None
+    """With --lan: this computer's address, if it is in several networks."""
     serial: str | None = None
-    adb: bool = True
+    """The ADB serial of the one phone to reach."""
+    no_adb: bool = False
+    """Leaves Android phones alone."""
 
-    def __post_init__(self) -> None:
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
         if self.address and not self.lan:
             raise InputError("--address is for --lan. Give both, or neither.")
-        if self.serial and (self.lan or not self.adb):
+        if self.serial and (self.lan or self.no_adb):
             raise InputError("--serial names a phone for adb, which --lan and --no-adb do not use. Drop one of them.")
+        return self

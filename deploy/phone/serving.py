@@ -45,7 +45,7 @@ def serve_phone(
         polls = 0
         while not stop.is_set():
             site.model.refresh()
-            if options.adb and not options.lan and polls % POLLS_PER_ADB == 0:
+            if not (options.no_adb or options.lan) and polls % POLLS_PER_ADB == 0:
                 said = _tell_news(phones, said)
             polls += 1
             stop.wait(POLL_SECONDS)

@@ -1,6 +1,6 @@
 """A wearer's recordings as labelled windows that a model can take."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,12 +10,13 @@ from ...core.console import note, warn
 from ...core.detection import NO_EVENT
 from ...core.errors import InputError, suggest
 from ...core.signal import Signal
-from ...ingest.catalog import SETS, DataOptions, logs_as_data, read_data, read_recordings
+from ...ingest.catalog import SETS, logs_as_data, read_data, read_recordings
 from ...ingest.conform import conform_dataset, conform_logs
 from ...ingest.dataset import Dataset, Windows, cut_windows
 from ...ingest.event_classes import with_events
 from ...ingest.event_windows import clean_windows, event_classes
 from ...ingest.names import name_key, value_key
+from ...ingest.options import DataOptions
 
 MAX_NOTES = 12
 NAMELESS = "wearer"
@@ -46,7 +47,7 @@ class Labelled:
 def read_examples(signal: Signal, events: tuple[str, ...], options: DataOptions) -> Labelled:
     """Of the people in `options.test_subjects`, or of all. `events` are those of the model's classes that are."""
     _check_options(signal, events, options)
-    dataset = _read(signal, replace(options, window=signal.window, hop=options.hop or signal.hop))
+    dataset = _read(signal, options.replace(window=signal.window, hop=options.hop or signal.hop))
     if not dataset.classes:
         raise InputError(
             f"{dataset.name} has no labels. Give them by a column (--label-column), by a folder for each class, by "
@@ -73,10 +74,10 @@ def _read(signal: Signal, options: DataOptions) -> Dataset:
     """At the model's rate, and with its channels and units."""
     path = Path(options.data).expanduser()
     if options.data in SETS or not path.exists() or path.suffix.lower() == ".npz":
-        dataset = read_data(replace(options, channels=(), resample=None))
+        dataset = read_data(options.replace(channels=(), resample=None))
         if signal.rate_hz and dataset.rate_hz and abs(dataset.rate_hz / signal.rate_hz - 1) > 0.003:
             note(f"{dataset.rate_hz:g} Hz is resampled to {signal.rate_hz:g} Hz.")
-            dataset = read_data(replace(options, channels=(), resample=signal.rate_hz))
+            dataset = read_data(options.replace(channels=(), resample=signal.rate_hz))
         lengths = {len(recording.samples) for recording in dataset.recordings}
         if dataset.cut_already and max(lengths, default=signal.window) < signal.window:
             raise InputError(
@@ -89,7 +90,7 @@ def _read(signal: Signal, options: DataOptions) -> Dataset:
     logs, notes = conform_logs(read_recordings(path, options, excerpt=True), signal, options.channels)
     for text in notes[:MAX_NOTES]:
         note(text)
-    dataset = logs_as_data(path, logs, replace(options, channels=(), resample=signal.rate_hz))
+    dataset = logs_as_data(path, logs, options.replace(channels=(), resample=signal.rate_hz))
     warn(dataset.warnings)
     return dataset
 
@@ -113,7 +114,7 @@ def _as_model_spells(dataset: Dataset, known: tuple[str, ...]) -> tuple[str, ...
     return tuple(map(spelt, names))
 
 
-def _people(dataset: Dataset, named: tuple[str, ...]) -> list[str]:
+def _people(dataset: Dataset, named: Sequence[str]) -> list[str]:
     known = {value_key(person): person for person in dataset.subjects}
     for person in named:
         if value_key(person) not in known:

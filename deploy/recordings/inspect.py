@@ -6,17 +6,18 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from ...ingest.catalog import SETS, DataOptions, logs_as_data, read_data, read_recordings
+from ...ingest.catalog import SETS, logs_as_data, read_data, read_recordings
 from ...ingest.checks import TINY_CLASS, short_ranges
 from ...ingest.dataset import NOBODY, UNLABELLED, Dataset, window_count
 from ...ingest.event_classes import with_events
 from ...ingest.logs.recording.log import Log
 from ...ingest.logs.recording.resample import stretches
+from ...ingest.options import DataOptions
 
 SUSPECTS_SHOWN = 20
 
 
-def inspect_data(options: DataOptions, plot: Path | None = None, suspects: bool = False) -> dict[str, Any]:
+def data_facts(options: DataOptions, plot: Path | None = None, suspects: bool = False) -> dict[str, Any]:
     """`rows` are the files' own. The counts by class and by person are of samples, after any resampling."""
     source, logs = Path(options.data).expanduser(), list[Log]()
     if options.data in SETS or not source.exists() or source.suffix.lower() == ".npz":

@@ -20,6 +20,7 @@ from ...ingest.logs.parse.timestamps import is_counter, looks_like_clock
 from ...ingest.names import split_unit, unnamed_channels
 from ...profiles.board import Serial
 from ..report.spreadsheet import as_text, to_csv
+from .options import RecordOptions
 
 SILENCE_SECONDS = 10
 SETTLING_LINES = 5  # of one length, before that is taken for the samples'
@@ -89,19 +90,9 @@ def _has_clock(titles: Sequence[str]) -> bool:
     return any(named_role(split_unit(title), Roles()) == "time" for title in titles)
 
 
-def record(
-    port: str,
-    label: str,
-    subject: str | None,
-    out: Path,
-    *,
-    seconds: float | None = None,
-    baud: int = 115_200,
-    columns: Sequence[str] = (),
-    rate: float | None = None,
-) -> Path:
+def record(port: str, label: str, options: RecordOptions) -> Path:
     """Until the time is up, or Ctrl-C. `out` is a CSV file, or a folder that gets a new one. Nothing is overwritten."""
-    out, lines = Path(out), list[Line]()
+    out, subject, columns, rate, lines = options.out, options.subject, options.columns, options.rate, list[Line]()
     if out.suffix.lower() != ".csv":
         stem = re.sub(r"[^\w-]+", "-", "_".join(filter(None, (label, subject))))[:80]
         out = next(path for number in range(1, 1 << 20) if not (path := out / f"{stem}_{number}.csv").exists())
@@ -110,7 +101,7 @@ def record(
     check_writable(out.parent)
     note(f"Recording '{label}'. Press Ctrl-C to stop.")
     with suppress(KeyboardInterrupt, SystemExit):
-        for line in sample_lines(port, baud, seconds):
+        for line in sample_lines(port, options.baud, options.seconds):
             lines.append(line)
             titles_of(line, columns, line.cells)
     if not lines:

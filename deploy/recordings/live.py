@@ -12,10 +12,11 @@ from rich.table import Table
 from ...compile.c.signal import Smoother
 from ...compile.detector.twin import NO_EVENT, UNKNOWN, Detector
 from ...core.console import note, printable, warn
-from ...ingest.catalog import DataOptions
+from ...ingest.catalog import log_options
 from ...ingest.conform import conform_logs
 from ...ingest.logs.recording.log import Log, read_log
 from ...ingest.logs.recording.resample import stretches
+from ...ingest.options import DataOptions
 from ..report.spreadsheet import to_csv
 from ..report.terminal import console
 from .listen import Line, titles_of
@@ -30,7 +31,7 @@ def decide_live(
     """The newest lines are read just as a file of them would be, and the detector gets the samples that are new."""
     signal, detector, smoother = model.signal, Detector(model.graph, model.detector), Smoother(smooth)
     names, recent = [channel.name for channel in signal.channels], deque[Line]()
-    settings = replace(options.log_options(), columns=(), channels=options.channels or names, usual_rate=signal.rate_hz)
+    settings = replace(log_options(options), columns=(), channels=options.channels or names, usual_rate=signal.rate_hz)
     due, unread, pushed, owed = min(signal.window, 32), 0, 0, 0.0
     for line in lines:
         recent.append(line)

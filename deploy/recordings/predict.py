@@ -10,36 +10,34 @@ from ...compile.c.signal import Smoother
 from ...compile.detector.twin import NO_EVENT, UNKNOWN
 from ...core.console import note, warn
 from ...core.errors import InputError
-from ...ingest.catalog import DataOptions, read_recordings
+from ...ingest.catalog import read_recordings
 from ...ingest.checks import clipping, gravity
 from ...ingest.conform import conform_logs
 from ...ingest.dataset import Dataset, Stream
 from ...ingest.event_windows import event_streams
 from ...ingest.logs.recording.log import Log
 from ...ingest.logs.to_dataset import log_streams
-from ..events.scoring import TOLERANCE_S, Detected, Rule, run_streams, score_events
+from ...ingest.options import DataOptions
+from ..events.scoring import Detected, Rule, run_streams, score_events
 from ..folder.loose import write_loose
 from ..folder.run_folder import RunFolder
 from ..folder.stamps import to_json
 from ..report import schema
 from ..report.events import events_entry, no_events, recordings_entry, true_states
 from ..report.spreadsheet import as_text, to_csv
+from .options import PredictOptions
 from .recogniser import Prediction, Recogniser
 
 MAX_NOTES = 12
 
 
-@dataclass(frozen=True, kw_only=True)
-class PredictOptions:
-    out: Path | None = None  # the CSV file; by default, in the run folder's predictions/
-    plot: Path | None = None
-    smooth: int = 1  # windows over which the model's own probabilities are averaged
-    tolerance_s: float = TOLERANCE_S
-
-
 @dataclass(frozen=True)
 class Predicted:
-    by_stream: list[tuple[str, list[Prediction]]]  # each with its recording's name
+    """What the detector made of some recordings."""
+
+    classes: tuple[str, ...]  # a prediction's label, state and event are indices into these
+    event_classes: tuple[int, ...]  # which of them are events
+    by_stream: list[tuple[str, list[Prediction]]]  # the decisions of each unbroken stretch, with its recording's name
     events: schema.Events  # scored only if the recordings have labels
     recordings: schema.Recordings
 
@@ -65,7 +63,9 @@ def predict_recordings(
     ]
     events = events_entry(model.source, runs, options.tolerance_s) if labelled else no_events()
     predicted, unit = (
-        Predicted(by_stream, events, recordings_entry(model.source, runs)),
+        Predicted(
+            signal.classes, tuple(model.detector.events), by_stream, events, recordings_entry(model.source, runs)
+        ),
         "seconds" if rate else "samples",
     )
     plot = Path(options.plot or out.with_suffix(".svg"))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...core.migrations import comparable_scores, had_same_windows
 from ...profiles.board import Board
 from ...profiles.budget import Budget, Check
-from ..folder.run_folder import TEST_FILE
 from .events import no_events
 from .schema import Accuracy, Events, Figures, Latency, Report, Scores, Tally, read_report
 
@@ -21,7 +21,6 @@ class Subject:
 
     classes: list[str]
     digest: str  # of the test windows and their labels
-    # A report of the first release has no digest. These tell its windows as far as they can be told.
     origin: str
     test_file_sha256: str | None
     counts: tuple[list[int], list[int]]  # of the windows by class, or of all if they have no labels: scored, and sent
@@ -72,10 +71,7 @@ def _same_windows(baseline: Report, subject: Subject) -> bool:
     accuracy = baseline["accuracy"]
     if "digest" in accuracy:
         return accuracy["digest"] == subject.digest
-    hashes = baseline["reproduce"]["sha256"] if "reproduce" in baseline else {}
-    same_file = subject.origin != TEST_FILE or hashes.get(TEST_FILE) == subject.test_file_sha256
-    counts = [row["windows"] for row in accuracy.get("by_class", [])] or [accuracy["windows"]]
-    return accuracy.get("origin") == subject.origin and same_file and (counts in subject.counts or counts == [0])
+    return had_same_windows(baseline, subject.origin, subject.test_file_sha256, subject.counts)
 
 
 def baseline_checks(budget: Budget, board: Board, report: Figures) -> list[Check]:
@@ -103,9 +99,7 @@ def baseline_checks(budget: Budget, board: Board, report: Figures) -> list[Check
 
 
 def _score_checks(budget: Budget, then: Accuracy, accuracy: Accuracy) -> list[Check]:
-    # With --limit, the first release scored only the windows that it sent.
-    of_sample = "digest" not in then and then["windows"] == accuracy["windows"]
-    now: Scores = accuracy.get("sample", accuracy) if of_sample else accuracy
+    now: Scores = comparable_scores(then, accuracy)
     recalls = {row["class"]: row["recall"] for row in now.get("by_class", [])}
     slack = budget.accuracy_tolerance
     recall_slack = slack if budget.recall_tolerance is None else budget.recall_tolerance

@@ -22,7 +22,7 @@ from ...core.layers import Fccl
 from ...core.model_file import SavedModel
 from ...core.signal import Signal
 from ...firmware_bridge.build import Firmware
-from ...firmware_bridge.connect import DeviceOptions
+from ...firmware_bridge.options import DeviceOptions
 from ...profiles.board import Board
 from ...profiles.budget import Budget, Check
 from ..device.detection import DetectorProof
@@ -251,7 +251,7 @@ class Findings:
 
     @cached_property
     def _float_model(self) -> bytes | None:
-        """As ONNX. An import of the first release has it in no other form."""
+        """As ONNX. An import without a stored float graph may still have the file."""
         if graph := self.compiled.model.float_graph:
             return write_onnx(graph, self.signal)
         return self._folder.read(ONNX_FILE) if ONNX_FILE in self.compiled.summary["files"] else None

@@ -53,7 +53,7 @@ def subject(report: Report) -> tuple[Any, ...]:
     """Equal for two reports of one model, in one form, on one board."""
     board, hashes = report["board"], report["reproduce"]["sha256"]
     forms = [layer["form"] for layer in report["model"]["lego"]]
-    forms.append(report["model"].get("optimize", "size"))  # the first release spent no RAM on speed
+    forms.append(report["model"]["optimize"])
     return hashes.get(MODEL_FILE) or hashes[TFLITE_FILE], board["name"], board["core"], board["clock_hz"], *forms
 
 

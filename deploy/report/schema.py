@@ -12,6 +12,7 @@ from typing_extensions import TypedDict
 
 from ...core.errors import InputError, first_line
 from ...core.files import MIB, decode, read_bytes
+from ...core.migrations import upgraded_report
 
 FORMAT = 1
 Figure = NonNegativeFloat | None  # None where it is not known
@@ -314,6 +315,8 @@ class Quantising(TypedDict):
 
 
 class Report(Verdict, Figures):
+    """The content of report.json. docs/formats.md describes each key."""
+
     format: int
     board: BoardEntry
     model: ModelEntry
@@ -344,4 +347,4 @@ def read_report(path: Path) -> Report:
             fault = error.errors()[0]
             cause = f"{'.'.join(map(str, fault['loc'])) or 'it'}: {fault['msg'].lower()}"
         raise InputError(f"{path} is no report.json ({cause}). Give one that `gaitway bench` wrote.") from error
-    return values
+    return upgraded_report(values)

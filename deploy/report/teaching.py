@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...compile.learner.twin import Learner
+from ...compile.options import EXAMPLES
 from ...firmware_bridge.build import model_footprint
 from ...profiles.board import Board
 from ..device.measurement import Measurement
 from ..device.teaching import TeachingProof
-from ..device.wearers import EXAMPLES
 from ..folder.compiled import Compiled
 from . import schema
 from .checks import WRONG_LESSONS

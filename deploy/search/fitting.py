@@ -1,8 +1,6 @@
 """Searches, then deploys the winner."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,11 +12,11 @@ from sqlalchemy import URL
 from ...core.console import note
 from ...core.errors import InputError
 from ...core.files import digest, write_files
-from ...firmware_bridge.connect import DeviceOptions
-from ...ingest.catalog import DataOptions, data_digest
+from ...ingest.catalog import data_digest
+from ...ingest.options import DataOptions
 from ...ingest.splits.split import folds
 from ...ingest.training_labels import training_windows
-from ...profiles.board import Board, load_board
+from ...profiles.board import Board
 from ...profiles.budget import Budget
 from ...train.event_settings import event_windows
 from ...train.orientation import front_layer, turning_housings
@@ -29,10 +27,11 @@ from ..folder.stamps import Files, to_json
 from ..report.hardware import keep_measured_in
 from ..report.schema import Report
 from ..stages.bench import check_bench_options, find_tools
-from ..stages.deploy import DeployOptions, deploy_into
-from ..stages.options import BenchOptions, TrainOptions
+from ..stages.deploy import deploy_into
+from ..stages.options import BenchOptions, DeployOptions, TrainOptions
 from ..stages.train import describe, describe_choice, held_out_windows, recipe_name, settled, with_recipe_defaults
 from ..stages.verdict import failure_as_verdict, sparing_baseline
+from .options import FitOptions
 from .plot import plot_search
 from .space import parameters_of
 from .study import open_study, run_trials, storage_url
@@ -42,61 +41,29 @@ RECIPE_FILE, RESULT_FILE, PLOT_FILE = "recipe.toml", "search.json", "search.svg"
 STARTS = ("default", "condconv", "cnn", "lego")
 FOLDS, TRIAL_SHARE = 3, 1 / 5  # the share is of the recipe's epochs
 SCORE = "macro F1"  # part of a study's name, as trials that were ranked otherwise cannot be compared
-MAX_TRIALS, MAX_DEPLOYED = 10_000, 3
+MAX_DEPLOYED = 3
 
 
-@dataclass(frozen=True)
-class _Search:
-    board: Board
-    data: DataOptions
-    training: TrainOptions
-    trials: int
-    epochs: int | None  # of a trial, in each fold
-    budget: Budget
-
-
-def fit_to_board(
-    board: str | Path | Board,
-    *,
-    out: Path | None = None,
-    data: DataOptions | None = None,
-    recipe: str | None = DEFAULT_RECIPE,
-    changes: Sequence[str] = (),
-    seed: int = 0,
-    trials: int = 20,
-    trial_epochs: int | None = None,
-    storage: str | None = None,
-    device: DeviceOptions | None = None,
-    budget: Budget | None = None,
-    limit: int | None = None,
-) -> dict[str, Any]:
-    """Every candidate trains as `recipe` does. Returns the content of search.json, with the winner's `report`."""
-    board, base, device, budget = (
-        load_board(board),
-        load_recipe(recipe_name(recipe, data or DataOptions()), changes),
-        device or DeviceOptions(),
-        budget or Budget(),
-    )
-    data = with_recipe_defaults(data or DataOptions(), base)
+def fit_run(board: Board, data: DataOptions, options: FitOptions, out: Path | None = None) -> dict[str, Any]:
+    """Every candidate trains as the recipe does. Returns the content of search.json, with the winner's `report`."""
+    recipe, budget = options.recipe, options.budget
+    data = with_recipe_defaults(data, load_recipe(recipe_name(recipe, data), options.changes))
     out = Path(out) if out else RUNS / f"{Path(data.data).stem}-fit-{Path(board.name).name}"
-    if not 1 <= trials <= MAX_TRIALS or (trial_epochs is not None and trial_epochs < 1):
-        raise InputError(f"Give from 1 to {MAX_TRIALS:,} --trials, and --trial-epochs of 1 or more.")
-    url = storage_url(storage, out)
-    training = TrainOptions(recipe=recipe, changes=changes, seed=seed)
-    bench = BenchOptions(device=device, budget=budget, limit=limit)
+    url = storage_url(options.storage, out)
+    bench = BenchOptions(device=options.device, budget=budget, limit=options.limit)
     check_bench_options(board, bench)
     home = RunFolder(out, [recipe, data.data, data.source, data.ranges, board.path, budget.baseline])
     with failure_as_verdict(home, board):
         home.check_ready_for("train", (*TRAINED_FILES, RECIPE_FILE, RESULT_FILE, PLOT_FILE))
         find_tools(board, bench)
-        result = _search(_Search(board, data, training, trials, trial_epochs, budget), url, out)
+        result = _search(board, data, options, url, out)
     with filelock.FileLock(out / ".search.lock"):  # workers on one machine may share the folder
         for winner in _ranked(result["trials"])[:MAX_DEPLOYED]:
             note(f"Deploying trial {winner['number']}, trained in full: {winner['network']}")
             result["winner"] = winner["number"]
             files = _search_files(result, winner, board, budget)
-            options = DeployOptions(data=data, train=TrainOptions(seed=seed), bench=bench)
-            report = sparing_baseline(home, budget, partial(_deploy_winner, files, board, options))
+            in_full = DeployOptions(data=data, train=TrainOptions(seed=options.seed), bench=bench)
+            report = sparing_baseline(home, budget, partial(_deploy_winner, files, board, in_full))
             keep_measured_in(home, report)
             # Only size and speed may send it on to the next best. Accuracy would be choosing on test people.
             if not any(c["failure"] and c["value"] and c["unit"] in ("bytes", "ms") for c in report["checks"]):
@@ -105,11 +72,11 @@ def fit_to_board(
     return result | {"report": report}
 
 
-def _search(search: _Search, url: URL, out: Path) -> dict[str, Any]:
+def _search(board: Board, data: DataOptions, search: FitOptions, url: URL, out: Path) -> dict[str, Any]:
     """The content of search.json, as yet without a winner."""
-    board, data, seed = search.board, search.data, search.training.seed
-    dataset, split, base, choice = settled(data, search.training)
-    epochs = search.epochs or math.ceil(base.training.epochs * TRIAL_SHARE)
+    seed = search.seed
+    dataset, split, base, choice = settled(data, TrainOptions(recipe=search.recipe, changes=search.changes, seed=seed))
+    epochs = search.trial_epochs or math.ceil(base.training.epochs * TRIAL_SHARE)
     named = data.validation_subjects or split.leak  # then there are no people to take turns
     parts = [split] if named else folds(dataset, split, FOLDS)
     if not parts or not parts[0].validation:
@@ -139,7 +106,7 @@ def _search(search: _Search, url: URL, out: Path) -> dict[str, Any]:
         note(f"Search {name}: {search.trials} trials, of which {len(study.trials)} were begun before.")
         turns = "; then ".join(" ".join(part.validation) for part in parts)
         note(f"Each trains for {epochs} epochs, and validates on: {turns}.")
-        starts = _starts(search.training.recipe or (EVENTS_RECIPE if aim else DEFAULT_RECIPE), base, sizer.packs)
+        starts = _starts(search.recipe or (EVENTS_RECIPE if aim else DEFAULT_RECIPE), base, sizer.packs)
         objective = Objective(dataset, validation, sizer, epochs, seed, aim)
         entries = list(map(entry, run_trials(study, objective, search.trials, starts, seed)))
     people = [list(part.validation) for part in parts]
@@ -158,8 +125,8 @@ def _search_files(result: dict[str, Any], winner: dict[str, Any], board: Board, 
 
 def _deploy_winner(files: Files, board: Board, options: DeployOptions, folder: RunFolder) -> Report:
     folder.replace("search", None, files)
-    training = replace(options.train, recipe=str(folder.path / RECIPE_FILE))
-    return deploy_into(folder, board, replace(options, train=training))
+    training = options.train.replace(recipe=str(folder.path / RECIPE_FILE))
+    return deploy_into(folder, board, options.replace(train=training))
 
 
 def _starts(name: str, base: Recipe, packs: bool) -> dict[str, dict[str, Any]]:

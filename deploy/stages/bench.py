@@ -1,10 +1,8 @@
 """The third stage: runs a model on a board, and reports."""
 
 from pathlib import Path
-from typing import Any
 
-from ...compile.c.tuning import Goal
-from ...compile.importing import Reading
+from ...compile.options import CompileOptions
 from ...core.console import note
 from ...core.errors import InputError
 from ...core.files import digest
@@ -28,11 +26,8 @@ def bench_run(
     board: str | Path | Board | None = None,
     options: BenchOptions | None = None,
     *,
-    stream_hop: int | None = None,
-    calibration: Path | None = None,
+    compile: CompileOptions | None = None,
     out: Path | None = None,
-    optimize: Goal | None = None,
-    reading: Reading | None = None,
 ) -> Report:
     """Compiles and builds what the options need, and writes the reports. Returns the content of report.json."""
     model, options, named = Path(model), options or BenchOptions(), load_board(board) if board else None
@@ -41,11 +36,10 @@ def bench_run(
         if source:
             RunFolder(source.path, options.inputs).check()
         choices = source.choices() if source else Choices(board=load_board())
-    changes: dict[str, Any] = {"board": named or choices.board, "optimize": optimize or choices.optimize}
-    changes |= options.budget.model_dump(include={"max_flash", "max_ram"}, exclude_none=True)
-    if options.stream or stream_hop is not None:
-        changes["stream_hop"] = stream_hop if stream_hop is not None else choices.stream_hop or default_hop(model)
-    choices = choices.model_copy(update=changes)
+    reading = compile or CompileOptions()
+    choices = choices.replace(board=named or choices.board).updated(reading, options.budget)
+    if options.stream and not choices.stream_hop:
+        choices = choices.replace(stream_hop=default_hop(model))
     check_bench_options(choices.board, options)
     if source:
         refuse_reading(reading)
@@ -54,7 +48,7 @@ def bench_run(
         in_place = source and source.path.resolve() == home.path.resolve()
         with failure_as_verdict(folder, choices.board):
             folder.check_ready_for("report", REPORT_FILES)
-            compiled = compile_into(folder, folder.path if in_place else model, choices, calibration, reading)
+            compiled = compile_into(folder, folder.path if in_place else model, choices, reading)
             return bench_in(folder, compiled, options)
 
     report = sparing_baseline(home, options.budget, attempt)

@@ -6,22 +6,21 @@ from typing import Any
 from ...compile.c.package import check_name
 from ...compile.graph_file import GRAPH_FILE, pack_source
 from ...compile.imported_file import IMPORTED_FILE
-from ...compile.importing import Reading
 from ...compile.learner.lesson import Lesson
+from ...compile.options import CompileOptions, Reading
 from ...compile.outputs import write_outputs
 from ...compile.sources import SUFFIXES, Source, from_file, learner_windows, with_detector, with_learner
 from ...core.console import note
 from ...core.errors import InputError
 from ...core.files import digest
+from ...core.migrations import SOURCES_OF_AN_IMPORT, first_firmware_hash
 from ...core.model_file import MODEL_FILE
-from ...core.settings import validate
 from ...profiles.board import DEFAULT_BOARD, Board, load_board, remember_board
 from ...profiles.budget import Budget
 from ..folder.choices import Choices
 from ..folder.compiled import Compiled
-from ..folder.run_folder import LESSON_FILE, ONNX_FILE, RECORD_FILE, RECORD_FORMAT, RUNS, TFLITE_FILE, RunFolder
+from ..folder.run_folder import LESSON_FILE, RECORD_FILE, RECORD_FORMAT, RUNS, TFLITE_FILE, RunFolder
 from ..folder.stamps import code_digest, to_json
-from .options import CompileOptions
 
 
 def compile_run(
@@ -34,15 +33,8 @@ def compile_run(
 ) -> Compiled:
     """A run folder is compiled in place, and a model file into runs/, unless `out` is given."""
     options = options or CompileOptions()
-    choices = choices_for(load_board(board), options, budget or Budget())
-    return compile_with(Path(model), choices, out and Path(out), options.calibration, options.reading)
-
-
-def choices_for(board: Board, options: CompileOptions, budget: Budget) -> Choices:
-    values = {"board": board, "name": options.name, "stream_hop": options.stream_hop, "lego": options.lego}
-    values["optimize"] = options.optimize
-    values |= {"teachable": options.teachable or options.spare_classes > 0, "spare_classes": options.spare_classes}
-    return validate(Choices, values | budget.model_dump(include={"max_flash", "max_ram"}), "Options")
+    choices = Choices(board=load_board(board)).updated(options, budget or Budget())
+    return compile_with(Path(model), choices, out, options)
 
 
 def folder_of(model: Path) -> RunFolder | None:
@@ -56,19 +48,12 @@ def out_for(model: Path, out: Path | None) -> Path:
     return Path(out) if out else folder.path if (folder := folder_of(model)) else RUNS / model.stem
 
 
-def compile_with(
-    model: Path,
-    choices: Choices,
-    out: Path | None = None,
-    calibration: Path | None = None,
-    reading: Reading | None = None,
-) -> Compiled:
-    return compile_into(RunFolder(out_for(model, out)), model, choices, calibration, reading)
+def compile_with(model: Path, choices: Choices, out: Path | None = None, reading: Reading | None = None) -> Compiled:
+    return compile_into(RunFolder(out_for(model, out)), model, choices, reading)
 
 
-def compile_into(
-    out: RunFolder, model: Path, choices: Choices, calibration: Path | None = None, reading: Reading | None = None
-) -> Compiled:
+def compile_into(out: RunFolder, model: Path, choices: Choices, reading: Reading | None = None) -> Compiled:
+    calibration = reading.calibration if reading else None
     check_name(choices.name)
     if not model.exists():
         raise InputError(f"{model} does not exist. Give a run folder, or a {', '.join(SUFFIXES)} file.")
@@ -79,13 +64,13 @@ def compile_into(
         folder.check(needs_choices=False)
         return _compile_folder(folder, choices, out, folder.lesson(), calibration)
     _spare_trained(out)
-    source = from_file(model, calibration, reading, choices.learner_spares is not None)
+    source = from_file(model, reading, choices.learner_spares is not None)
     source = with_detector(source, None, choices.stream_hop)
     return _write(out, choices, _teachable(source, choices, None, calibration), model.name)
 
 
 def refuse_reading(reading: Reading | None) -> None:
-    if reading not in (None, Reading()):
+    if reading and reading.model_dump(include={"activations", "state"}, exclude_defaults=True):
         raise InputError(
             "--activations and --state say how a model file from elsewhere is read. Give one, or drop them."
         )
@@ -126,8 +111,7 @@ def _compile_folder(
     if saved:
         source = folder.quantized(choices) if in_place else folder.source(choices)
         return _write(out, choices, _teachable(source, choices, lesson), folder.origin(), lesson=lesson)
-    # The first release stored no graph, and the float network of an import is then in model.onnx alone.
-    kept = {name: folder.read(name) for name in (TFLITE_FILE, ONNX_FILE) if folder.is_ours(name)}
+    kept = {name: folder.read(name) for name in SOURCES_OF_AN_IMPORT if folder.is_ours(name)}
     source = _teachable(folder.source(choices), choices, lesson, calibration)
     return _write(out, choices, source, folder.summary().get("source"), kept, lesson)
 
@@ -148,9 +132,8 @@ def _write(
     files = outputs.files | (kept or {}) | {GRAPH_FILE: pack_source(source)}
     summary: dict[str, Any] = outputs.summary | {"source": origin, "files": sorted(files)}
     same_model = out.digest_of(TFLITE_FILE) == digest(files[TFLITE_FILE])
-    if same_model and out.is_ours(RECORD_FILE):  # a device may still run the kernels of the first release
-        before = out.summary()
-        summary["released_hash"] = before.get("released_hash" if "computed_macs" in before else "hash")
+    if same_model and out.is_ours(RECORD_FILE):
+        summary["released_hash"] = first_firmware_hash(out.summary())
     values = choices.model_dump(mode="json") | {"board": remember_board(choices.board)}
     files[RECORD_FILE] = to_json({"format": RECORD_FORMAT, "choices": values, "summary": summary})
     saved, graph = out.model_digest(), digest(files[GRAPH_FILE])

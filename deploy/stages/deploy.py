@@ -1,31 +1,21 @@
 """All three stages in one go."""
 
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...compile.c.package import check_name
 from ...core.errors import InputError
-from ...ingest.catalog import DataOptions
 from ...profiles.board import DEFAULT_BOARD, Board, load_board
 from ...train.recipe import load_recipe
+from ..folder.choices import Choices
 from ..folder.run_folder import ELF_FILE, ONNX_FILE, RECORD_FILE, REPORT_FILES, RUNS, TFLITE_FILE, RunFolder
 from ..report.hardware import keep_measured_in
 from ..report.schema import Report
 from .bench import bench_in, check_bench_options, default_hop, find_tools
-from .compile import choices_for, compile_into, refuse_reading
+from .compile import compile_into, refuse_reading
 from .import_model import import_into, spare_trained
-from .options import BenchOptions, CompileOptions, ModelOptions, TrainOptions
+from .options import DeployOptions
 from .train import recipe_name, train_into
 from .verdict import failure_as_verdict, sparing_baseline
-
-
-@dataclass(frozen=True, kw_only=True)
-class DeployOptions:
-    data: DataOptions = field(default_factory=DataOptions)
-    train: TrainOptions = field(default_factory=TrainOptions)
-    compile: CompileOptions = field(default_factory=CompileOptions)
-    bench: BenchOptions = field(default_factory=BenchOptions)
-    model: ModelOptions | None = None  # in place of `train`
 
 
 def deploy_run(
@@ -36,11 +26,13 @@ def deploy_run(
     # Whatever can be found wrong now is, before minutes go into training.
     check_name(options.compile.name)
     check_bench_options(board, options.bench)
+    if options.compile.calibration:
+        raise InputError("A deploy calibrates on its data, so `calibration` has no use. Drop it.")
     if options.model:
         _refuse_training(options)
         recipe = str(options.model.file)
     else:
-        refuse_reading(options.compile.reading)
+        refuse_reading(options.compile)
         load_recipe(recipe := recipe_name(options.train.recipe, options.data), options.train.changes)
     if (windows := options.bench.windows) and not Path(windows).is_file():
         raise InputError(f"--windows {windows} does not exist. Check the path.")
@@ -74,8 +66,8 @@ def deploy_into(folder: RunFolder, board: Board, options: DeployOptions) -> Repo
         if options.model:
             import_into(folder, options.data, options.model, how, tolerance_s)
         else:
-            train_into(folder, options.data, replace(options.train, tolerance_s=tolerance_s), reuse=True)
+            train_into(folder, options.data, options.train, tolerance_s, reuse=True)
         if options.bench.stream and how.stream_hop is None:
-            how = replace(how, stream_hop=default_hop(folder.path))
-        compiled = compile_into(folder, folder.path, choices_for(board, how, options.bench.budget))
+            how = how.replace(stream_hop=default_hop(folder.path))
+        compiled = compile_into(folder, folder.path, Choices(board=board).updated(how, options.bench.budget))
         return bench_in(folder, compiled, options.bench)

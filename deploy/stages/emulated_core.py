@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...core.console import quiet
-from ...firmware_bridge.connect import DeviceOptions
+from ...firmware_bridge.options import DeviceOptions
 from ...profiles.board import Board, load_board, stand_in
 from ...profiles.budget import Budget
 from ..folder.choices import Choices

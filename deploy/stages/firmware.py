@@ -12,10 +12,10 @@ from ...firmware_bridge.build import (
     detector_footprint,
     model_footprint,
 )
-from ...firmware_bridge.connect import DeviceOptions
 from ...firmware_bridge.elf import Footprint
+from ...firmware_bridge.options import DeviceOptions
 from ...firmware_bridge.projects import build_written_project, project_files
-from ...firmware_bridge.tflm import build_tflm_firmware
+from ...firmware_bridge.tflm import build_tflm_firmware, library_digest
 from ...profiles.board import Board
 from ..folder.compiled import Compiled
 from ..folder.run_folder import ELF_FILE, PROJECT_FOLDER, SEMIHOSTING_FILE, RunFolder
@@ -29,12 +29,12 @@ def sizes_only(compiled: Compiled, board: Board) -> Firmware:
 def firmware_of(compiled: Compiled, board: Board, options: DeviceOptions, detects: bool = False) -> Firmware:
     """Built if the folder's own is out of date. With `detects`, the agent serves the detector too."""
     folder, name = RunFolder(compiled.folder), compiled.choices.name
-    library = options.tflm if options.runtime == "tflm" else None
+    library = library_digest(options) if options.runtime == "tflm" else None
     sources = compiled.sources("tflm" if library else "c")
     has_project = bool(board.flasher and board.flasher.builds)
     if has_project and options.no_flash:
         return sizes_only(compiled, board)
-    key = digest(build_digest(board), library and library.digest(), detects, *sources.values())
+    key = digest(build_digest(board), library, detects, *sources.values())
     if folder.is_fresh("firmware", key) and not has_project:
         note("The firmware is up to date.")
         record = folder.record("firmware")
@@ -42,7 +42,7 @@ def firmware_of(compiled: Compiled, board: Board, options: DeviceOptions, detect
         sizes = [each and Footprint(**each) for each in record.facts]
         return Firmware(folder.read(ELF_FILE), fast, *sizes)
     if library:
-        firmware = build_tflm_firmware(board, sources, name, library)
+        firmware = build_tflm_firmware(board, sources, name, options)
     elif has_project:
         firmware = _build_project(folder, board, sources, name, detects)
     else:

@@ -10,6 +10,7 @@ import numpy as np
 from ...compile.curing.input_scaling import InputScaling
 from ...compile.imported_file import IMPORTED_FILE, ImportedModel
 from ...compile.importing import Imported, cured
+from ...compile.options import CompileOptions
 from ...compile.readers.faults import checking
 from ...compile.readers.model import read_model
 from ...compile.readers.result import ReadModel
@@ -20,9 +21,10 @@ from ...core.console import note, warn
 from ...core.errors import InputError
 from ...core.files import digest, file_digest
 from ...core.signal import Signal
-from ...ingest.catalog import DataOptions, data_digest, load_data
+from ...ingest.catalog import data_digest, load_data
 from ...ingest.conform import conform_dataset
 from ...ingest.dataset import Dataset, cut_windows
+from ...ingest.options import DataOptions
 from ...ingest.splits.split import Split
 from ...train.event_settings import DECISIONS
 from ..events.streams_file import pack_streams
@@ -31,7 +33,7 @@ from ..folder.run_folder import STREAMS_FILE, TEST_FILE, RunFolder
 from ..folder.stamps import code_digest
 from .model_data import calibration_windows, scored_arrays, with_model_classes
 from .model_doubts import doubts
-from .options import CompileOptions, ModelOptions
+from .options import ModelOptions
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,8 @@ def import_into(
     if not path.is_file():
         raise InputError(f"--model {path} is no file. Give a model file; `gaitway bench` takes a run folder.")
     model = _read_alone(path, data, how.state)
-    teachable = how.teachable or how.spare_classes > 0
-    settings = asdict(options) | {"file": path.name}, asdict(how.reading), teachable, tolerance_s
+    teachable = how.learner_spares is not None
+    settings = options.model_dump() | {"file": path.name}, how.activations, how.state, teachable, tolerance_s
     key = digest(file_digest(path), *_weights(model), data_digest(data), *settings, code_digest("compile"))
     if model and out.is_fresh("train", key):
         note("The imported model is up to date.")
@@ -119,7 +121,7 @@ def _fitted(path: Path, model: ReadModel | None, data: DataOptions, options: Mod
         _check_ends(model, path)
     own, given = model.signal if model else None, data.window
     if own:
-        data = replace(data, hop=data.hop or own.hop, resample=data.resample or own.rate_hz)
+        data = data.replace(hop=data.hop or own.hop, resample=data.resample or own.rate_hz)
     # How a short range is cut depends on the window, which depends on the channels. Mostly it is the longest axis.
     window = given or (own.window if own else max(model.graph.input_shape) if model else None)
     taken: list[ReadModel] = []
@@ -149,9 +151,9 @@ def _fitted(path: Path, model: ReadModel | None, data: DataOptions, options: Mod
 
     if model and not given and len(long_axes(model.graph.input_shape)) < 2:
         window = 1  # no range is too short for that
-    dataset, split = load_data(replace(data, window=window), adapt)
+    dataset, split = load_data(data.replace(window=window), adapt)
     if dataset.window != window and dataset.streams:
-        dataset, split = load_data(replace(data, window=dataset.window), adapt)
+        dataset, split = load_data(data.replace(window=dataset.window), adapt)
     return _Fitted(taken[0], dataset, split)
 
 

@@ -11,8 +11,8 @@ from ...compile.c.signal import quantize_samples
 from ...compile.reference import quantize_inputs, run_int8
 from ...compile.sources import Source
 from ...core.errors import InputError, RigError
-from ...firmware_bridge.connect import DeviceOptions
 from ...firmware_bridge.device import Device
+from ...firmware_bridge.options import DeviceOptions
 from ...profiles.board import Board, load_board
 from ..folder.choices import Choices
 from ..report.schema import Latency

@@ -1,83 +1,127 @@
-"""What each stage can be told. The data, the device and the budget have types of their own."""
+"""What each stage can be told. The data, the compiler, the device and the budget declare their own options."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Annotated, Any, Self
 
-from ...compile.c.tuning import Goal
-from ...compile.curing.search import Activations
-from ...compile.importing import Reading
-from ...compile.lego import Form
-from ...compile.signal_ends import AxisOrder
+from pydantic import Field, PositiveInt, model_validator
+
+from ...compile.options import EXAMPLES, AxisOrder, CompileOptions
 from ...core.errors import InputError
-from ...firmware_bridge.connect import DeviceOptions
+from ...core.options import Flag, NameOrPath, Names, Numbers, Options
+from ...firmware_bridge.options import DeviceOptions
+from ...ingest.options import DataOptions
 from ...profiles.budget import Budget
-from ..events.scoring import TOLERANCE_S
 
 
-@dataclass(frozen=True, kw_only=True)
-class TrainOptions:
-    recipe: str | None = None  # by default `default`, or `events` for data that has some
-    changes: Sequence[str] = ()  # KEY=VALUE
-    seed: int = 0
-    labels: int | None = None  # keep this many, in equal numbers from each class, and hide the rest
-    tolerance_s: float = TOLERANCE_S  # of the scoring rule, which the triggers are tuned by
-    start: Path | None = None  # a run folder, whose model training goes on from
+class RecipeOptions(Options):
+    """Which network to train, and how."""
 
-    def __post_init__(self) -> None:
-        check_seed(self.seed)
+    panel = "Training"
+
+    recipe: NameOrPath | None = None
+    """A shipped recipe, or your own .toml file. By default it is `default`, or `events` for data with events."""
+    changes: Annotated[Sequence[str], Flag(("--set",), "KEY=VALUE", repeats=True)] = ()
+    """Changes a key of the recipe, such as epochs=20."""
+    seed: Annotated[int, Field(ge=0, lt=1 << 32)] = 0
+    """The same seed gives the same model."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class ModelOptions:
-    """A model from elsewhere, in place of training. It sees (sample - mean) / deviation."""
+class TrainOptions(RecipeOptions):
+    """Which network to train, how, and from what start."""
 
-    file: Path
-    classes: tuple[str, ...] = ()  # in the order of its outputs; by default, the data's
-    mean: tuple[float, ...] = ()  # one for all channels, or one for each
-    deviation: tuple[float, ...] = ()
-    standardise: bool = False  # whether both come from the calibration people's samples
+    labels: int | None = None
+    """For experiments: keeps this many labels, evenly by class, and hides the rest."""
+    start: Annotated[Path | None, Flag(("--from",))] = None
+    """A run folder whose model training goes on from, with more data or new classes."""
+
+
+class ModelOptions(Options):
+    """A model from elsewhere, which takes the place of training. It sees (sample - mean) / deviation."""
+
+    panel = "A model from elsewhere"
+
+    file: Annotated[Path, Flag(("--model",), "FILE")]
+    """A model file to use in place of training. The data calibrates and tests it."""
+    classes: Names = ()
+    """The names of its outputs, in its order. By default, the data's classes."""
+    mean: Numbers = ()
+    """The model sees (sample - mean) / deviation. Give one number, or one for each channel."""
+    deviation: Annotated[Numbers, Flag(("--deviation", "--std"))] = ()
+    """The deviation that goes with --mean."""
+    standardise: bool = False
+    """Takes the mean and the deviation from the data of the people who are not tested."""
     layout: AxisOrder = "auto"
+    """The order of its input's axes, if the shape does not tell."""
 
-    def __post_init__(self) -> None:
+    @model_validator(mode="before")
+    @classmethod
+    def _has_a_file(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values and "file" not in values:
+            raise InputError(f"--{min(values)} describes a model from elsewhere. Give that with --model, or drop it.")
+        return values
+
+    @model_validator(mode="after")
+    def _can_normalise(self) -> Self:
         if self.standardise and (self.mean or self.deviation):
             raise InputError("--standardise takes the mean and the deviation from the data. Drop it, or those.")
         if not all(abs(value) < 1e30 for value in self.mean):
             raise InputError("--mean must hold finite numbers. Check it.")
         if not all(1e-30 < value < 1e30 for value in self.deviation):
             raise InputError("--deviation must hold finite numbers above 0. Check it.")
+        return self
 
 
-@dataclass(frozen=True, kw_only=True)
-class CompileOptions:
-    name: str = "model"
-    stream_hop: int | None = None
-    lego: Form = "auto"
-    calibration: Path | None = None  # for a float model from elsewhere
-    optimize: Goal = "auto"
-    teachable: bool = False
-    spare_classes: int = 0  # that can be taught beside the model's own; any makes it teachable
-    activations: Activations = "auto"  # their bits, in a float model from elsewhere
-    state: str = "auto"  # of a recurrent model from elsewhere
+class TrialOptions(Options):
+    """Where a model is tried, and what it must meet."""
 
-    @property
-    def reading(self) -> Reading:
-        return Reading(activations=self.activations, state=self.state)
+    panel = "Test windows"
+
+    limit: PositiveInt | None = None
+    """Sends the device only this many windows. The integer reference scores the rest."""
+    device: DeviceOptions = Field(default_factory=DeviceOptions)
+    budget: Budget = Field(default_factory=Budget)
 
 
-@dataclass(frozen=True, kw_only=True)
-class BenchOptions:
-    device: DeviceOptions = field(default_factory=DeviceOptions)
-    budget: Budget = field(default_factory=Budget)
+TestWindows = Annotated[
+    Path | None,
+    Field(
+        description="An .npz file to test on: float `windows` or int8 `inputs`, with `labels` or `outputs` if known."
+    ),
+]
+
+
+class BenchOptions(TrialOptions):
+    """Where a model is tried, on which windows, and what it must meet."""
+
     stream: bool = False
-    windows: Path | None = None  # in place of the folder's test windows
-    limit: int | None = None  # of the windows that the device is sent
+    """Pushes each hop through model_stream_push, and times that."""
+    windows: TestWindows = None
 
     @property
     def inputs(self) -> tuple[Path | None, ...]:
+        """The files that a bench must not overwrite."""
         return self.windows, self.budget.baseline
 
 
-def check_seed(seed: int) -> None:
-    if not 0 <= seed < 1 << 32:
-        raise InputError(f"--seed is {seed}. Give a number from 0 to 4294967295.")
+class DeployOptions(Options):
+    """The options of every stage. With `model`, nothing is trained."""
+
+    data: DataOptions = Field(default_factory=DataOptions)
+    train: TrainOptions = Field(default_factory=TrainOptions)
+    model: ModelOptions | None = None
+    compile: CompileOptions = Field(default_factory=CompileOptions)
+    bench: BenchOptions = Field(default_factory=BenchOptions)
+
+
+class TeachOptions(Options):
+    """Whose examples a model learns, and how many."""
+
+    panel = "Teaching"
+
+    wearer: Names = ()
+    """Whose recordings to teach, if the data has several people's."""
+    examples: PositiveInt = EXAMPLES
+    """How many windows of each class to teach. The rest score the result."""
+    forget: Names = ()
+    """Drops what was taught of these classes, or of all."""

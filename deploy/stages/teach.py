@@ -1,5 +1,6 @@
 """From a wearer's recordings to a run folder with the learner built in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -13,30 +14,23 @@ from ...compile.learner.twin import Learner, view
 from ...core.console import note, warn
 from ...core.errors import InputError, suggest
 from ...core.signal import Signal
-from ...ingest.catalog import DataOptions
 from ...ingest.names import value_key
-from ..device.wearers import EXAMPLES, split_wearers
+from ...ingest.options import DataOptions
+from ..device.wearers import split_wearers
 from ..folder.compiled import Compiled
 from ..folder.run_folder import RunFolder
 from ..recordings.examples import Labelled, read_examples
 from .compile import compile_lesson
+from .options import TeachOptions
 
 EVERY_CLASS = "all"
 GOLDEN_RATIO = (5**0.5 + 1) / 2  # its multiples spread evenly
 
 
-@dataclass(frozen=True, kw_only=True)
-class TeachOptions:
-    examples: int = EXAMPLES  # the first windows of each class
-    forget: tuple[str, ...] = ()  # classes whose earlier examples go, or EVERY_CLASS
-
-    def __post_init__(self) -> None:
-        if self.examples < 1:
-            raise InputError(f"--examples is {self.examples}. Give a number of windows, 1 or more.")
-
-
 @dataclass(frozen=True)
 class ClassResult:
+    """How well one taught class is recognised."""
+
     name: str
     is_new: bool
     examples: int
@@ -47,7 +41,9 @@ class ClassResult:
 
 @dataclass(frozen=True)
 class Taught:
-    compiled: Compiled
+    """The run folder that has the learner built in, and what teaching did for each class."""
+
+    folder: Path
     classes: list[ClassResult]
 
 
@@ -56,6 +52,7 @@ def teach_run(
 ) -> Taught:
     """In place, unless `out` is given. A class that was taught before keeps its examples, unless it is shown again."""
     options, run = options or TeachOptions(), RunFolder(folder)
+    data = data.replace(test_subjects=options.wearer) if data and options.wearer else data
     afresh = [value_key(name) for name in options.forget] == [EVERY_CLASS]
     run.check(needs_lesson=not afresh)
     model, earlier = run.source(), None if afresh else run.lesson()
@@ -75,14 +72,14 @@ def teach_run(
     _advise(signal, lesson, earlier, gone)
     home = RunFolder(out or folder, [data.data, data.source, data.ranges] if data else [])
     compiled = compile_lesson(home, run, run.choices().model_copy(update={"teachable": True}), lesson)
-    return Taught(compiled, _results(compiled, lesson) if lesson else [])
+    return Taught(compiled.folder, _results(compiled, lesson) if lesson else [])
 
 
 def _named(shown: Shown, signal: Signal) -> Labelled:
     return Labelled(shown.windows, np.array(signal.classes)[shown.labels], shown.subjects)
 
 
-def _to_forget(names: tuple[str, ...], examples: Labelled) -> set[str]:
+def _to_forget(names: Sequence[str], examples: Labelled) -> set[str]:
     taught = {value_key(name): name for name in examples.names.tolist()}
     for name in names:
         if value_key(name) not in taught:

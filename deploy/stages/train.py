@@ -15,12 +15,14 @@ from ...core.console import note, warn
 from ...core.errors import InputError
 from ...core.files import digest
 from ...core.model_file import MODEL_FILE
-from ...ingest.catalog import DataOptions, data_digest, load_data
+from ...ingest.catalog import data_digest, load_data
 from ...ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows, window_count
 from ...ingest.event_classes import NO_EVENTS
 from ...ingest.event_windows import clean_windows, event_streams
 from ...ingest.names import value_key
+from ...ingest.options import DataOptions
 from ...ingest.splits.split import Split
+from ...profiles.budget import TOLERANCE_S
 from ...train.architecture import plan_blocks
 from ...train.baseline import baseline_scores
 from ...train.earlier import Earlier, earlier_options, earlier_recipe, load_more
@@ -41,7 +43,9 @@ def train_run(
     return Path(out)
 
 
-def train_into(out: RunFolder, data: DataOptions, options: TrainOptions, *, reuse: bool) -> None:
+def train_into(
+    out: RunFolder, data: DataOptions, options: TrainOptions, tolerance_s: float = TOLERANCE_S, *, reuse: bool
+) -> None:
     name, seed, labels = recipe_name(options.recipe, data), options.seed, options.labels
     start = _starting_folder(options)
     if earlier := _earlier(start) if start else None:
@@ -56,7 +60,7 @@ def train_into(out: RunFolder, data: DataOptions, options: TrainOptions, *, reus
     more = [*([] if labels is None else [labels]), *([start.digest_of(MODEL_FILE)] if start else [])]
     key = digest(data_digest(data), values, seed, *more)
     # Whether the data has events is known only once it is read. If it has, these matter too.
-    for_events = [options.recipe is None, sets_input_limit(name, options.changes), options.tolerance_s]
+    for_events = [options.recipe is None, sets_input_limit(name, options.changes), tolerance_s]
     if reuse and out.is_fresh("train", key) and (out.record("train").facts or {}).get("events") in (None, for_events):
         note("The trained model is up to date.")
         return
@@ -74,7 +78,7 @@ def train_into(out: RunFolder, data: DataOptions, options: TrainOptions, *, reus
 
     model, _ = fit(dataset, split, recipe, seed, labels, earlier=earlier)
     model = replace(model, training=model.training | {"orientation": choice.record()})
-    model = tune_detector(model, dataset, split, data.false_per_hour, options.tolerance_s)
+    model = tune_detector(model, dataset, split, data.false_per_hour, tolerance_s)
     warn(model.detection.tuning.warnings if model.detection and model.detection.tuning else ())
     learnt = [known_windows(dataset, split, recipe, labels, seed)]
     learnt += [earlier.rehearsal(model.signal.classes)] if earlier else []
@@ -130,10 +134,6 @@ def _settled_from(earlier: Earlier, data: DataOptions, recipe: Recipe) -> Settle
     return Settled(dataset, split, recipe, Choice(earlier.orientation, "--from"))
 
 
-def load_for_training(data: DataOptions, options: TrainOptions) -> tuple[Dataset, Split, Recipe]:
-    return settled(data, options)[:3]
-
-
 def held_out_windows(dataset: Dataset, people: Sequence[str]) -> Windows:
     return clean_windows(dataset, people) if dataset.events else cut_windows(dataset, people)
 
@@ -174,7 +174,7 @@ def with_recipe_defaults(data: DataOptions, recipe: Recipe) -> DataOptions:
     own = recipe.data
     if data.window:
         return data
-    return replace(data, window=own.window, hop=data.hop or own.hop, resample=data.resample or own.resample)
+    return data.replace(window=own.window, hop=data.hop or own.hop, resample=data.resample or own.resample)
 
 
 def describe(dataset: Dataset, split: Split) -> None:

@@ -5,9 +5,11 @@ from pathlib import Path
 
 from ...core.console import note
 from ...core.errors import RigError
+from ...core.migrations import FIRST_KERNELS
 from ...firmware_bridge.build import Firmware
-from ...firmware_bridge.connect import DeviceOptions, connect
+from ...firmware_bridge.connect import connect
 from ...firmware_bridge.device import Device
+from ...firmware_bridge.options import DeviceOptions
 from ...profiles.board import Board
 from ...profiles.budget import Check, board_checks
 from ..device.detection import DetectorProof, part_to_send, prove_detector
@@ -67,7 +69,7 @@ def try_on_device(
         findings.found.retries = device.retries
     findings.found.facts = device.facts
     if device.model_hash == compiled.summary.get("released_hash") != compiled.summary["hash"]:
-        device.facts["kernels"] = "those of release 0.1.0: the times are theirs, the sizes today's. Flash it again"
+        device.facts["kernels"] = FIRST_KERNELS
     held = _model_hash(compiled, options.device)
     findings.workload = workload_of(compiled, target, firmware, held, sent.inputs[0], push, findings.proof)
     return findings

@@ -87,7 +87,7 @@ def test_unplugged_in_mid_run_then_offline(folder):
 
 def test_the_app_reaches_a_phone_that_is_plugged_in_later(tmp_path):
     """A stand-in shares the computer's loopback, so it finds the server's port taken and must use the next."""
-    with gaitway_phone(tmp_path / "run", tmp_path / "logs", port=8300, adb=True):
+    with gaitway_phone(tmp_path / "run", tmp_path / "logs", port=8300, no_adb=False):
         attach(FIRST)
         port = until(lambda: re.search(r"tcp:(\d+) tcp:8300", adb("-s", FIRST, "reverse", "--list")))[1]
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://127.0.0.1:{port}/") as page:

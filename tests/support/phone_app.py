@@ -69,7 +69,7 @@ def until(condition):
 def gaitway_phone(folder, out, **options):
     """Yields the address that it prints. It uses no adb, unless it is told to."""
     printed, stop = io.StringIO(), threading.Event()
-    options = PhoneOptions(**{"out": out, "port": 0, "adb": False} | options)
+    options = PhoneOptions(**{"out": out, "port": 0, "no_adb": True} | options)
     thread = threading.Thread(target=serve_phone, args=(folder, options, stop))
     try:
         with mock.patch("sys.stdout", printed):

@@ -1,4 +1,4 @@
-"""What a release offers to programs, and what it stores.
+"""The commands and flags that a release offers, and the files that it stores.
 
 `python -m support.release tests/releases/NAME` records the Gaitway that is installed. tests/test_promises.py holds
 every later one to each such folder.
@@ -34,7 +34,7 @@ def command_line():
                 "required": option.required,
                 "default": str(getattr(option.default, "value", option.default)),
                 "takes_value": not getattr(option, "is_flag", False),
-                "choices": sorted(getattr(option.type_descriptor.annotation, "__members__", ())),
+                "choices": sorted(map(str, getattr(option.type_descriptor.annotation, "__members__", {}).values())),
             }
             for option in command.params
             for flag in option.opts
@@ -88,6 +88,10 @@ def make_runs():
             ("export", name, "--format", "cmake", "--out", f"{name}-export"),
         ):
             assert gaitway(*arguments).status == 0, arguments
+    taught = ("teach", "trained", "--out", "taught", *data[:6], "--wearer", "5", "--examples", "3")
+    own_model = ("deploy", "--model", "trained/model.tflite", *data[:6], "--out", "own-model", *FAST)
+    for arguments in (taught, ("bench", "taught", *FAST), own_model):
+        assert gaitway(*arguments).status == 0, arguments
     assert gaitway("predict", "trained", "walk.csv").status == 0
     assert gaitway("bench", "trained", "--out", "sample", "--limit", "9", *FAST).status == 0
     shutil.move("sample/report.json", "sample.json")

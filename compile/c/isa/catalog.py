@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from ....profiles.board import Board
-from ..tuning import Goal, tuning_for
+from ...options import Goal
+from ..tuning import tuning_for
 from .base import Isa
 from .dsp import DSP
 from .helium import HELIUM

@@ -1,0 +1,43 @@
+"""What `predict` and `record` can be told."""
+
+from pathlib import Path
+
+from pydantic import PositiveFloat, PositiveInt
+
+from ...core.options import Names, Options
+from ...ingest.options import Rate
+from ...profiles.budget import TOLERANCE_S, EventTolerance
+
+
+class PredictOptions(Options):
+    """Where predictions are written, and how they are smoothed and scored."""
+
+    out: Path | None = None
+    """The CSV file to write. By default it is in the run folder's predictions/."""
+    plot: Path | None = None
+    """The picture to write: .svg, .png or .pdf. By default it is beside the CSV file."""
+    smooth: PositiveInt = 1
+    """Averages the model's probabilities over about this many windows, as model_smooth does."""
+    tolerance_s: EventTolerance = TOLERANCE_S
+
+
+class ListenOptions(Options):
+    """How to listen to a board that prints its samples."""
+
+    baud: PositiveInt = 115_200
+    """The speed of --port."""
+    seconds: PositiveFloat | None = None
+    """How long to listen to --port. By default, until Ctrl-C."""
+
+
+class RecordOptions(ListenOptions):
+    """What is recorded, and where it is saved."""
+
+    subject: str | None = None
+    """Who is doing the activity."""
+    out: Path = Path("recordings")
+    """A folder for a new CSV file, or that file."""
+    columns: Names = ()
+    """A title for each value, such as ax(g),ay(g),az(g)."""
+    rate: Rate = None
+    """The sample rate, if the board prints no time. By default it is measured."""
