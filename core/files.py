@@ -1,6 +1,5 @@
 """Reading files within limits, and writing them so that an interruption loses nothing."""
 
-import codecs
 import errno
 import hashlib
 import json
@@ -17,6 +16,12 @@ from typing import Any
 from .errors import InputError
 
 MIB = 1 << 20
+# Unicode, and the code pages in which Windows saves text. Rarer encodings would only cause wrong guesses.
+_ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "cp949", "gb18030", "big5"),
+)
+_WORDS_ONLY = bytes.maketrans(bytes(range(64)), b" " * 64)  # blanks out digits and punctuation
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -29,16 +34,19 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
+def text_encoding(data: bytes) -> str:
+    """The name of the likeliest codec. The detector sees each word once, because a log's numbers would drown them."""
+    import chardet
+
+    sample = data[:1024]
+    if not data.isascii() and b"\0" not in sample:  # UTF-16 is known by where its zeros lie, so it stays whole
+        sample = b" ".join(dict.fromkeys(data.translate(_WORDS_ONLY).split()))
+    return chardet.detect(sample, include_encodings=_ENCODINGS, prefer_superset=True)["encoding"] or "utf-8"
+
+
 def decode(data: bytes) -> str:
-    """Text as editors save it: UTF-8 or UTF-16, else Windows-1252, with any line ends."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    """Text as an editor saved it, with `\\n` for every line end."""
+    return data.decode(text_encoding(data), "replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -29,6 +29,7 @@ _UNITS = {
 @lru_cache(maxsize=4096)
 def known_unit(text: str) -> str | None:
     """Our own spelling of it."""
+    text = text.replace("\N{OGONEK}", "2")  # the byte for a raised 2 in Windows-1252 is this in Windows-1250
     plain = unicodedata.normalize("NFKC", text).lower().replace(" ", "").replace("\N{MINUS SIGN}", "-")
     plain = re.sub(r"/\((.*)\)$", r"/\1", plain)  # m/(s^2)
     return next((unit for unit, (_, _, spellings) in _UNITS.items() if re.fullmatch(spellings, plain)), None)

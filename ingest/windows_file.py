@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import read_arrays
 from ..core.errors import InputError
+from ..core.files import decode
 from ..core.signal import Channel
 from .checks import clipping, empty_channels, gravity
 from .dataset import NOBODY, UNLABELLED, Dataset, Recording
@@ -164,8 +165,7 @@ def _from_one_hot(rows: np.ndarray, path: Path) -> np.ndarray:
 def _words(array: np.ndarray) -> list[str]:
     values = array.reshape(-1).tolist()
     return [
-        tidy(v.decode(errors="replace") if isinstance(v, bytes) else f"{v:.12g}" if isinstance(v, float) else str(v))
-        for v in values
+        tidy(decode(v) if isinstance(v, bytes) else f"{v:.12g}" if isinstance(v, float) else str(v)) for v in values
     ]
 
 

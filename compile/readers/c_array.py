@@ -3,6 +3,7 @@
 import re
 
 from ...core.errors import InputError
+from ...core.files import decode
 
 SUFFIXES = (".h", ".hpp", ".c", ".cc", ".cpp", ".ino", ".inc")
 _COMMENT = re.compile(rb"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
@@ -11,8 +12,7 @@ _STRINGS = re.compile(rb'(?:"(?:[^"\\\n]|\\.)*+"\s*+)++', re.DOTALL)
 
 
 def read_c_array(text: bytes, origin: str) -> bytes:
-    if text[:2] in (b"\xff\xfe", b"\xfe\xff"):  # as PowerShell redirects the output of xxd
-        text = text.decode("utf-16", "replace").encode()
+    text = decode(text).encode()  # PowerShell redirects the output of xxd as UTF-16
     code = _COMMENT.sub(b" ", text)
     arrays = [_numbers(body) for body in _LIST.findall(code) or [code]]
     arrays += [_characters(literals) for literals in _STRINGS.findall(text) if b"\\" in literals]

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from ....core.errors import InputError
-from ....core.files import MIB, digest, file_digest, read_bytes
+from ....core.files import MIB, decode, digest, file_digest, read_bytes
 from ...archives import folder_members, is_archive
 from ...names import sensor_axis
 from ..parse.table import Table
-from ..parse.text import decode_any, is_number
+from ..parse.text import PADDING, is_number
 from ..recording.log import is_log
 from .annotation import Annotation
 from .range_exports import REGIONS, read_label_studio_table, read_range_json
@@ -36,7 +36,7 @@ def range_paths(ranges: Path, source: Path) -> list[Path]:
 def _starts_like_a_track(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            line = decode_any(file.read(1024)).partition("\n")[0]
+            line = decode(file.read(1024)).partition("\n")[0]
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check it.") from error
     cells = line.split("\t")
@@ -61,7 +61,7 @@ def read_ranges(ranges: Path, source: Path, notes: list[str]) -> list[Annotation
 def parse_ranges(data: bytes, origin: str, notes: list[str]) -> list[Annotation]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{origin} is a spreadsheet or an archive, and not text. Save it as CSV.")
-    text = decode_any(data)
+    text = decode(data).rstrip(PADDING)
     if "\0" in text:
         raise InputError(f"{origin} is not text. Give --ranges a CSV of file,start,end,label.")
     if origin.lower().endswith(".json") or re.match(r"\s*(\{|\[\s*[\[{\]])", text):

@@ -4,7 +4,8 @@ import re
 from pathlib import PurePosixPath
 
 from ....core.errors import InputError
-from .text import decode_any
+from ....core.files import decode
+from .text import PADDING
 
 HEAD_BYTES = 8192
 MAX_CONTROLS = 0.03  # the share of control characters in text; random bytes have 0.11
@@ -38,8 +39,9 @@ _FORMATS: tuple[tuple[tuple[str, ...], bytes | None, str, str], ...] = (
 
 
 def is_binary(head: bytes) -> bool:
-    text = decode_any(head)
-    return len(_CONTROLS.findall(text)) > MAX_CONTROLS * len(text) or bool(head and not text and not any(head))
+    text = decode(head.rstrip(PADDING.encode()))
+    no_log = len(head) > 1024 and not re.search("[0-9\n]", text)  # small 16-bit numbers can pass for UTF-16
+    return no_log or len(_CONTROLS.findall(text)) > MAX_CONTROLS * len(text) or bool(head and not any(head))
 
 
 def refuse_binary(head: bytes, origin: str) -> None:

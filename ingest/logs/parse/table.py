@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import IO, Any
@@ -61,7 +61,15 @@ def read_table(
     known: list[Dialect] | None = None,
 ) -> Table:
     """`known` collects the dialects of a set of files, so that each is worked out once."""
-    texts, roles = blocks(file, origin), roles or Roles()
+    notes: list[str] = []
+    table = _read_texts(blocks(file, origin, notes), origin, roles or Roles(), titles, known)
+    table.notes += notes
+    return table
+
+
+def _read_texts(
+    texts: Iterator[str], origin: str, roles: Roles, titles: Sequence[str], known: list[Dialect] | None
+) -> Table:
     head, second = next(texts, ""), next(texts, "")
     for dialect in known if known and not second else ():
         if like := like_dialect(dialect, head, origin):

@@ -2,13 +2,14 @@
 
 import codecs
 import csv
+import io
 import re
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import IO
 
 from ....core.errors import InputError
-from ....core.files import MIB, decode
+from ....core.files import MIB, text_encoding
 from ...archives import MAX_MEMBER_BYTES
 
 BLOCK_BYTES = 4 * MIB
@@ -28,38 +29,29 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
-_WIDE = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+PADDING = "\0\x1a"  # a card that loses power leaves zeros at the end of a file, and DOS ended files with Ctrl-Z
 
 
-def blocks(file: IO[bytes], origin: str) -> Iterator[str]:
-    """With `\\n` for every line end. Only the last block may lack one."""
-    data, rest, total = file.read(BLOCK_BYTES), b"", 0
-    decoder = codecs.getincrementaldecoder(wide)("replace") if (wide := _wide_encoding(data)) else None
+def blocks(file: IO[bytes], origin: str, notes: list[str]) -> Iterator[str]:
+    """With `\\n` for every line end. Only the last block may lack one. A guessed code page is named in `notes`."""
+    data, rest, total, settled = file.read(BLOCK_BYTES), "", 0, False
+    line_ends = io.IncrementalNewlineDecoder(None, translate=True)
     while data:
         if (total := total + len(data)) > MAX_MEMBER_BYTES:
             raise InputError(f"{origin} is over the limit of {MAX_MEMBER_BYTES // MIB} MiB. Split it.")
-        rest += decoder.decode(data).encode() if decoder else data
-        data = file.read(BLOCK_BYTES)
-        end = max(rest.rfind(b"\n"), rest.rfind(b"\r", 0, -1)) + 1 if data else len(rest)
+        if not settled:  # the first letter that is not ASCII may come late
+            encoding = text_encoding(data.rstrip(PADDING.encode()))
+            decoder = codecs.getincrementaldecoder(encoding)("replace")
+            settled = not data.isascii() or "16" in encoding
+            if settled and "utf" not in encoding.lower():
+                notes.append(f"{origin}: its text is read as {encoding}. If names look wrong, save it as UTF-8.")
+        block, data = data, file.read(BLOCK_BYTES)
+        rest += line_ends.decode(decoder.decode(block), final=not data).replace("\ufeff", "")
+        end = rest.rfind("\n") + 1 if data else len(rest)
         if len(rest) - end > MAX_LINE_BYTES:
             raise InputError(f"{origin} has a line of over {MAX_LINE_BYTES >> 10} KiB. Check that it is a text log.")
-        # A card that loses power leaves zeros, and DOS ended files with Ctrl-Z.
-        yield decode(rest[:end] if data else rest.rstrip(b"\0\x1a")).replace("\ufeff", "")
+        yield rest[:end] if data else rest.rstrip(PADDING)
         rest = rest[end:]
-
-
-def decode_any(data: bytes) -> str:
-    """A whole file, in the encodings that `blocks` reads."""
-    wide = _wide_encoding(data)
-    return decode(data.decode(wide, "replace").encode() if wide else data).replace("\ufeff", "").rstrip("\0\x1a")
-
-
-def _wide_encoding(head: bytes) -> str | None:
-    marked = next((name for mark, name in _WIDE if head.startswith(mark)), None)
-    zeros = head[1:40:2].count(0), head[0:40:2].count(0)
-    return marked or (
-        {zeros[0]: "utf-16-le", zeros[1]: "utf-16-be"}[max(zeros)] if max(zeros) > 10 > min(zeros) else None
-    )
 
 
 def split_line(line: str, separator: str) -> list[str]:
