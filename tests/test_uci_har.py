@@ -1,3 +1,4 @@
+import hashlib
 import io
 import shutil
 import zipfile
@@ -65,7 +66,10 @@ def test_a_download_is_cached_only_when_whole(folder, tmp_path, monkeypatch):
         download.cached_archive(archive.as_uri(), "set.zip")
     assert not list((tmp_path / "cache").iterdir())
     archive.write_bytes(whole)
-    download.cached_archive(archive.as_uri(), "set.zip")
+    with pytest.raises(GaitwayError, match="checksum"):
+        download.cached_archive(archive.as_uri(), "set.zip", hashlib.sha256(b"another archive").hexdigest())
+    assert not list((tmp_path / "cache").iterdir())
+    download.cached_archive(archive.as_uri(), "set.zip", hashlib.sha256(whole).hexdigest())
     archive.unlink()
     assert download.cached_archive(archive.as_uri(), "set.zip").read_bytes() == whole
 

@@ -12,7 +12,7 @@ import platformdirs
 
 from ...core.console import note
 from ...core.errors import InputError, first_line
-from ...core.files import MIB
+from ...core.files import MIB, file_digest
 
 MAX_DOWNLOAD_BYTES = 2048 * MIB
 
@@ -21,8 +21,8 @@ def cache_folder() -> Path:
     return Path(os.environ.get("GAITWAY_CACHE") or platformdirs.user_cache_path("gaitway"))
 
 
-def cached_archive(url: str, name: str) -> Path:
-    """The cached copy of a zip or a tar file. It appears under its name only once it is whole."""
+def cached_archive(url: str, name: str, sha256: str = "") -> Path:
+    """The cached copy of a zip or a tar file. It gets its name only if it is whole, and has this checksum."""
     target = cache_folder() / name
     if target.exists():
         return target
@@ -41,6 +41,8 @@ def cached_archive(url: str, name: str) -> Path:
                 zipfile.is_zipfile(partial) if name.endswith(".zip") else _is_whole_tar(partial)
             ):
                 raise OSError("the reply is not a whole archive")
+            if sha256 and file_digest(partial) != sha256:
+                raise OSError("its SHA-256 checksum is not that of the published archive")
             partial.replace(target)
     except (OSError, http.client.HTTPException) as error:
         raise InputError(

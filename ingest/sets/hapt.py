@@ -16,6 +16,7 @@ URL = (
     "https://archive.ics.uci.edu/static/public/341/"
     "smartphone+based+recognition+of+human+activities+and+postural+transitions.zip"
 )
+SHA256 = "4ac4ae064227c07045a99551876b54d204837e995e298b6488559e209b3deb09"
 CREDIT = (
     "HAPT, recorded and labelled by J. L. Reyes-Ortiz, L. Oneto, A. Samà, X. Parra and D. Anguita "
     "(Neurocomputing 171, 2016). They ask for a citation and prohibit commercial use."
@@ -84,5 +85,5 @@ def read(source: Path, transitions: bool = False) -> Dataset:
     )
 
 
-HAPT = PublicSet(partial(cached_archive, URL, "hapt.zip"), read, named(FILES))
+HAPT = PublicSet(partial(cached_archive, URL, "hapt.zip", SHA256), read, named(FILES))
 WITH_TRANSITIONS = PublicSet(HAPT.locate, partial(read, transitions=True), HAPT.files)

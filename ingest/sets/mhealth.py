@@ -8,6 +8,7 @@ from .common import PublicSet, class_numbers, each_file, label_streams, named, r
 from .download import cached_archive
 
 URL = "https://archive.ics.uci.edu/static/public/319/mhealth+dataset.zip"
+SHA256 = "16ad0ce709f3f00df18f348610d15bce0884b79e2143f57f446493673f02b8e0"
 CREDIT = (
     "MHEALTH, recorded and labelled by O. Baños, R. García, A. Saez and colleagues of the University of Granada. "
     "Its page at the UCI repository gives the terms."
@@ -37,4 +38,4 @@ def read(source: Path) -> Dataset:
     return with_streams(Dataset("mhealth", CREDIT, channels, RATE, CLASSES, (), (), 128, 64), streams)
 
 
-MHEALTH = PublicSet(partial(cached_archive, URL, "mhealth.zip"), read, named(FILES), revision=1)
+MHEALTH = PublicSet(partial(cached_archive, URL, "mhealth.zip", SHA256), read, named(FILES), revision=1)

@@ -11,6 +11,7 @@ from .common import PublicSet, class_numbers, each_file, label_streams, named, r
 from .download import cached_archive
 
 URL = "https://archive.ics.uci.edu/static/public/226/opportunity+activity+recognition.zip"
+SHA256 = "3df913b5e5a987d309596350385087737784c9d4b811389536eb3a9bcaf6f1d0"
 CREDIT = (
     "OPPORTUNITY, recorded and labelled by D. Roggen, A. Calatroni, R. Chavarriaga, H. Sagha and the OPPORTUNITY "
     "consortium (INSS 2010). They ask for a citation."
@@ -65,5 +66,5 @@ def read(source: Path) -> Dataset:
 
 
 OPPORTUNITY = PublicSet(
-    partial(cached_archive, URL, "opportunity.zip"), read, named(FILES), paper_test_sessions=r"S[23]-ADL[45]"
+    partial(cached_archive, URL, "opportunity.zip", SHA256), read, named(FILES), paper_test_sessions=r"S[23]-ADL[45]"
 )

@@ -8,6 +8,7 @@ from .common import PublicSet, class_numbers, each_file, label_streams, named, r
 from .download import cached_archive
 
 URL = "https://archive.ics.uci.edu/static/public/231/pamap2+physical+activity+monitoring.zip"
+SHA256 = "76b3580bd5a804121f507717cb498c66a312ef5c774f4a78ac470e6558add352"
 CREDIT = (
     "PAMAP2, recorded and labelled by A. Reiss and D. Stricker of DFKI (ISWC 2012). "
     "It is free for scientific use, with a citation."
@@ -39,4 +40,4 @@ def read(source: Path) -> Dataset:
     )
 
 
-PAMAP2 = PublicSet(partial(cached_archive, URL, "pamap2.zip"), read, named(FILES), paper_test_share=0.2)
+PAMAP2 = PublicSet(partial(cached_archive, URL, "pamap2.zip", SHA256), read, named(FILES), paper_test_share=0.2)

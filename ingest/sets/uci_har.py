@@ -14,6 +14,7 @@ from ..dataset import Dataset, Recording
 from .download import cached_archive
 
 URL = "https://archive.ics.uci.edu/static/public/240/human+activity+recognition+using+smartphones.zip"
+SHA256 = "c00b803081a5c797cd5e4b83700a9810b38d53d9d84e01917e090e1fdbc81031"
 CREDIT = (
     "UCI HAR, recorded and labelled by D. Anguita, A. Ghio, L. Oneto, X. Parra and J. L. Reyes-Ortiz (ESANN 2013). "
     "They ask for a citation and prohibit commercial use."
@@ -26,7 +27,7 @@ WINDOW, HOP = 128, 64
 
 
 def locate() -> Path:
-    return cached_archive(URL, "uci-har.zip")
+    return cached_archive(URL, "uci-har.zip", SHA256)
 
 
 def read(source: Path) -> Dataset:

@@ -16,6 +16,7 @@ from .common import PublicSet, each_file, named, triple
 from .download import cached_archive
 
 URL = "https://www.cis.fordham.edu/wisdm/includes/datasets/latest/WISDM_ar_latest.tar.gz"
+SHA256 = "e573791269aab4a629721cf04b6031b7cbf8e14261cd2bc86e65887a2bc592d7"
 CREDIT = (
     "WISDM 1.1, recorded and labelled by J. R. Kwapisz, G. M. Weiss and S. A. Moore of Fordham University "
     "(SensorKDD 2010). They ask for a citation, and that their readme.txt go with any copy."
@@ -50,4 +51,4 @@ def read(source: Path) -> Dataset:
     return Dataset("wisdm", CREDIT, channels, 20.0, CLASSES, tuple(recordings), (), 128, 64, notes, streams=streams)
 
 
-WISDM = PublicSet(partial(cached_archive, URL, "wisdm.tar.gz"), read, named(FILES), paper_test_share=0.3)
+WISDM = PublicSet(partial(cached_archive, URL, "wisdm.tar.gz", SHA256), read, named(FILES), paper_test_share=0.3)
