@@ -9,6 +9,7 @@ import numpy as np
 import safetensors.numpy
 from pydantic import Field, NonNegativeInt, PositiveInt
 
+from ..core.arrays import safetensors_metadata
 from ..core.errors import InputError
 from ..core.files import read_bytes
 from ..core.layers import Bits
@@ -103,7 +104,7 @@ def load_source(path: Path) -> Source:
 def unpack_source(data: bytes, path: Path) -> Source:
     with reading(str(path)):
         arrays = safetensors.numpy.load(data)
-        values = json.loads(json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])["__metadata__"][_KEY])
+        values = safetensors_metadata(data, _KEY)
         if values["format"] > FORMAT:
             raise InputError(f"{path} has format {values['format']}, and this release reads {FORMAT}. Upgrade Gaitway.")
         header = validate(_Header, values, str(path))

@@ -1,6 +1,5 @@
 """imported.safetensors: a model from elsewhere with all that data has told of it. It stands in for a trained model."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
+from ..core.arrays import safetensors_metadata
 from ..core.detection import Detection
 from ..core.errors import InputError
 from ..core.files import read_bytes
@@ -51,7 +51,7 @@ def load_imported(path: Path) -> ImportedModel:
     data = read_bytes(path, 8 * MAX_MODEL_BYTES)
     with reading(str(path)):
         arrays = safetensors.numpy.load(data)
-        values = json.loads(json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])["__metadata__"][_KEY])
+        values = safetensors_metadata(data, _KEY)
         if values["format"] > FORMAT:
             raise InputError(f"{path} has format {values['format']}, and this release reads {FORMAT}. Upgrade Gaitway.")
         header, source = validate(_Header, values, str(path)), unpack_source(arrays["graph"].tobytes(), path)

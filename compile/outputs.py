@@ -10,7 +10,7 @@ from .c.isa.base import Isa
 from .c.package import Package, write_c
 from .detector.source import streaming_hop, streams
 from .floats import run_float
-from .onnx_run import run_onnx as run_onnx
+from .onnx_run import run_onnx
 from .readers.faults import checking
 from .reference import quantize_inputs, run_int8
 from .scaling import dequantize

@@ -25,7 +25,6 @@ from .options import Form, Reading
 from .passes import simplify
 from .quantize import quantize_graph
 from .readers.faults import checking
-from .readers.model import SUFFIXES as SUFFIXES
 from .readers.saved import read_saved
 from .readers.windows import as_examples, read_calibration
 from .scaling import quantize

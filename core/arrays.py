@@ -1,6 +1,7 @@
 """Files that hold numpy arrays."""
 
 import io
+import json
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -38,3 +39,9 @@ def pack_arrays(arrays: Mapping[str, Any]) -> bytes:
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
     return buffer.getvalue()
+
+
+def safetensors_metadata(data: bytes, key: str) -> Any:
+    """The JSON value under this key of a file's metadata. The safetensors library reads metadata only from a path."""
+    header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
+    return json.loads(header["__metadata__"][key])

@@ -1,6 +1,5 @@
 """The saved model: one safetensors file with weights, layers, signal description and calibration windows."""
 
-import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import safetensors.numpy
 from pydantic import Field
 
+from .arrays import safetensors_metadata
 from .detection import Detection
 from .errors import InputError, first_line
 from .files import MIB, read_bytes
@@ -60,11 +60,10 @@ def load_model(path: Path) -> SavedModel:
     again = "Copy it again, or train again."
     try:
         weights = safetensors.numpy.load(data)
-        table = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
     except Exception as error:  # safetensors reports damage through several types
         raise InputError(f"{path} is truncated or damaged ({first_line(error)}). {again}") from error
     try:
-        values = json.loads(table["__metadata__"]["gaitway"])
+        values = safetensors_metadata(data, "gaitway")
         newer = values["format"] > FORMAT
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a model that Gaitway saved. Make one with `gaitway train`.") from error

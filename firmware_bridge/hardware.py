@@ -9,7 +9,6 @@ from pathlib import Path
 
 import filelock
 from rich.prompt import IntPrompt
-from serial.tools import list_ports as list_ports
 
 from ..core.console import note, warn
 from ..core.errors import InputError, RigError

@@ -20,7 +20,8 @@ from .splits.split import Split, split_people
 from .streams import recordings_of
 
 if TYPE_CHECKING:
-    from .logs.recording.log import Log, LogOptions
+    from .logs.recording.log import Log
+    from .logs.recording.options import LogOptions
 
 SETS = {
     "demo": PublicSet(demo.locate, demo.read, lambda _: True),

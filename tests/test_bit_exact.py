@@ -15,8 +15,8 @@ from gaitway.compile.c.isa.catalog import ISAS
 from gaitway.compile.c.program import Program
 from gaitway.compile.floats import run_float
 from gaitway.compile.graph import Activation, Op, Window, constant, make_quant
-from gaitway.compile.outputs import run_onnx
-from gaitway.compile.readers.tflite import read_tflite
+from gaitway.compile.onnx_run import run_onnx
+from gaitway.compile.readers.tflite import read_tflite_model
 from gaitway.compile.readers.tflite_file import parse_tflite
 from gaitway.compile.reference import run_int8
 from gaitway.compile.sources import from_file
@@ -50,7 +50,7 @@ def test_files_of_a_random_network(seed):
     floats, graph, inputs = random_network(seed, branches=1 + seed % 5)
     expected, data = run_int8(graph, inputs), write_tflite(graph)
     np.testing.assert_array_equal(run_tflm(data, inputs, arena=arena_size(parse_tflite(data))), expected)
-    np.testing.assert_array_equal(run_int8(read_tflite(data, "file"), inputs), expected)
+    np.testing.assert_array_equal(run_int8(read_tflite_model(data, "file").graph, inputs), expected)
     windows = (inputs[:5].astype(float) - graph.input.q.zero_point) * graph.input.q.scale
     np.testing.assert_allclose(run_onnx(write_onnx(floats), windows), run_float(floats, windows), atol=1e-4)
     steps = run_onnx(write_onnx(graph), windows) / graph.output.q.scale + graph.output.q.zero_point

@@ -38,7 +38,7 @@ QUICK = ("--link", "semihosting", "--limit", "7")
 def usb(monkeypatch):
     """The serial ports that this computer seems to have. No test ever sees a real one."""
     ports = []
-    monkeypatch.setattr(hardware.list_ports, "comports", lambda: ports)
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
     return lambda device, vid, pid, number: ports.append(
         SimpleNamespace(device=device, vid=vid, pid=pid, serial_number=number)
     )

@@ -17,7 +17,7 @@ from gaitway.compile.graph import Op, make_quant
 from gaitway.compile.options import Reading
 from gaitway.compile.outputs import write_outputs
 from gaitway.compile.readers.model import read_model
-from gaitway.compile.readers.tflite import read_tflite
+from gaitway.compile.readers.tflite import read_tflite_model
 from gaitway.compile.sources import from_file
 from gaitway.compile.writers.tflite_file import TfliteBuilder
 from gaitway.core.errors import InputError
@@ -64,7 +64,7 @@ def test_an_unsupported_operator_is_named_with_its_position(tmp_path):
     file.operator("RELU", [a], b)
     file.operator("CUMSUM", [b], c)
     with pytest.raises(InputError, match=r"operator 1 .* is CUMSUM"):
-        read_tflite(file.pack(a, c, {}), "file")
+        read_tflite_model(file.pack(a, c, {}), "file")
     export(nn.Sequential(nn.Linear(4, 4), Lambda(lambda _, x: x.atan())), (4,), tmp_path)
     with pytest.raises(InputError, match=r"operator 1 .* is Atan \(in '1/Atan'\)"):
         from_file(tmp_path / "net.onnx", Reading(calibration=tmp_path / "windows.npz"))

@@ -14,11 +14,11 @@ from gaitway.compile.c.isa.catalog import ISAS
 from gaitway.compile.fixedpoint import split_multiplier
 from gaitway.compile.floats import run_float
 from gaitway.compile.graph import Op
+from gaitway.compile.onnx_run import run_onnx
 from gaitway.compile.ops import lstm
 from gaitway.compile.ops.lstm import gate_multipliers
 from gaitway.compile.options import Reading
-from gaitway.compile.outputs import run_onnx
-from gaitway.compile.readers.tflite import read_tflite
+from gaitway.compile.readers.tflite import read_tflite_model
 from gaitway.compile.readers.tflite_file import parse_tflite
 from gaitway.compile.reference import run_int8
 from gaitway.compile.scaling import quantize
@@ -48,7 +48,7 @@ def test_files_of_a_random_network(seed):
     _, graph, inputs = random_lstm_network(seed)
     expected, data = run_int8(graph, inputs), write_tflite(graph)
     np.testing.assert_array_equal(run_tflm(data, inputs, arena=arena_size(parse_tflite(data))), expected)
-    np.testing.assert_array_equal(run_int8(read_tflite(data, "file"), inputs), expected)
+    np.testing.assert_array_equal(run_int8(read_tflite_model(data, "file").graph, inputs), expected)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -97,7 +97,7 @@ def test_the_gates_multipliers_are_the_same_from_float32_scales(seed):
 def test_a_cell_that_no_runtime_takes_is_refused():
     graph = with_cells(random_lstm_network(0, branches=1)[1], cell_bits=5)
     with pytest.raises(InputError, match=r"UNIDIRECTIONAL_SEQUENCE_LSTM.*power of two from"):
-        read_tflite(write_tflite(graph), "file")
+        read_tflite_model(write_tflite(graph), "file")
 
 
 @pytest.mark.parametrize("changes", [(), ("layout=image", "head=mean", "classifier=softmax")])

@@ -16,7 +16,8 @@ from gaitway.compile.c.program import Program
 from gaitway.compile.c.signal import quantize_samples
 from gaitway.compile.graph import Op
 from gaitway.compile.lego import Limits
-from gaitway.compile.outputs import run_onnx, write_outputs
+from gaitway.compile.onnx_run import run_onnx
+from gaitway.compile.outputs import write_outputs
 from gaitway.compile.readers.saved import read_saved
 from gaitway.compile.reference import run_int8
 from gaitway.compile.sources import from_saved, layer_params

@@ -14,7 +14,7 @@ from gaitway.compile.floats import run_float
 from gaitway.compile.graph import make_quant
 from gaitway.compile.graph_file import load_source, pack_source
 from gaitway.compile.onnx_run import run_onnx
-from gaitway.compile.readers.tflite import read_tflite
+from gaitway.compile.readers.tflite import read_tflite_model
 from gaitway.compile.readers.tflite_file import parse_tflite
 from gaitway.compile.reference import real_outputs, run_int8
 from gaitway.compile.sources import Source
@@ -39,7 +39,7 @@ def test_files_of_a_random_network(kind, seed, tmp_path):
     floats, graph, inputs = NETWORKS[kind](seed)
     expected, data = run_int8(graph, inputs), write_tflite(graph)
     np.testing.assert_array_equal(run_tflm(data, inputs, arena=arena_size(parse_tflite(data))), expected)
-    np.testing.assert_array_equal(run_int8(read_tflite(data, "file"), inputs), expected)
+    np.testing.assert_array_equal(run_int8(read_tflite_model(data, "file").graph, inputs), expected)
     (tmp_path / "graph").write_bytes(pack_source(Source(graph, floats)))
     stored = load_source(tmp_path / "graph")
     assert (write_tflite(stored.graph), write_onnx(stored.float_graph)) == (data, write_onnx(floats))
@@ -104,7 +104,7 @@ def test_a_stock_operator_on_every_input(kind):
         y = file.tensor("y", shape, given if kind == "REDUCE_MIN" else fixed.get(kind, own))
         file.operator(kind, *(([x, file.integers("axes", [1])], y, "ReducerOptions") if shape == (1, 8) else ([x], y)))
         data = file.pack(x, y, {})
-        graph = read_tflite(data, "file")
+        graph = read_tflite_model(data, "file").graph
         np.testing.assert_array_equal(run_int8(graph, inputs), run_tflm(data, inputs))
         assert kind == "REDUCE_MIN" or kind in [op.name for op in parse_tflite(write_tflite(graph)).operators]
 
@@ -117,7 +117,7 @@ def test_a_grouped_convolution_equals_tflite_micro():
     bias = file.tensor("bias", (6,), make_quant(0.1 * scales), random.integers(-999, 999, 6))
     file.operator("CONV_2D", [x, weights, bias], y, "Conv2DOptions", padding=schema.Padding.VALID, strideH=1, strideW=1)
     data, inputs = file.pack(x, y, {}), random.integers(-128, 128, (5, 108))
-    graph = read_tflite(data, "file")
+    graph = read_tflite_model(data, "file").graph
     np.testing.assert_array_equal(run_int8(graph, inputs), run_tflm(data, inputs))
     assert sum(node.macs for node in graph.nodes) == 7 * filters.size
 
@@ -125,4 +125,6 @@ def test_a_grouped_convolution_equals_tflite_micro():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_file_with_16_bit_layers_is_read_back(seed):
     _, graph, inputs = wide_network(seed)
-    np.testing.assert_array_equal(run_int8(read_tflite(write_tflite(graph), "file"), inputs), run_int8(graph, inputs))
+    np.testing.assert_array_equal(
+        run_int8(read_tflite_model(write_tflite(graph), "file").graph, inputs), run_int8(graph, inputs)
+    )

@@ -18,8 +18,8 @@ from gaitway.compile.c.program import Program
 from gaitway.compile.c.signal import quantize_samples
 from gaitway.compile.detector.settings import detector_settings
 from gaitway.compile.floats import run_float
-from gaitway.compile.outputs import run_onnx
-from gaitway.compile.readers.tflite import read_tflite
+from gaitway.compile.onnx_run import run_onnx
+from gaitway.compile.readers.tflite import read_tflite_model
 from gaitway.compile.reference import run_int8
 from gaitway.compile.sources import from_saved
 from gaitway.compile.writers.onnx import write_onnx
@@ -176,7 +176,7 @@ def test_every_form_agrees(data, recipe, changes):
     inputs, file = quantize_samples(model.signal, graph.input.q, windows), write_tflite(graph)
     expected = run_int8(graph, inputs)
     np.testing.assert_allclose((expected - float(graph.output.q.zero_point)) * graph.output.q.scale, scores, atol=0.3)
-    np.testing.assert_array_equal(run_int8(read_tflite(file, "file"), inputs), expected)
+    np.testing.assert_array_equal(run_int8(read_tflite_model(file, "file").graph, inputs), expected)
     np.testing.assert_array_equal(run_c(graph, inputs.reshape(len(inputs), -1), "host"), expected)
     np.testing.assert_array_equal(run_tflm(file, inputs), expected)
 

@@ -309,8 +309,10 @@ PLAIN = table("time,ax,ay,az", lambda i, x, y, z: f"{i / 50},{x},{y},{z}")
     ],
     ids=["semicolons", "utf-16 with a title and a cut line", "other names and units", "dates", "units", "no header"],
 )
-def test_replay_reads_files_as_they_are_saved(page, content):
+def test_replay_reads_files_as_they_are_saved_and_as_predict_does(page, steady, content):
     np.testing.assert_allclose(page.evaluate(READ, list(content)), ROWS, atol=1e-6)
+    (log,), _ = conform_logs([read_log(io.BytesIO(content), "log.csv")], steady[0].signal)
+    np.testing.assert_allclose(log.samples, ROWS, atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from torch import nn
 
 from gaitway.compile.graph import make_quant
 from gaitway.compile.readers.model import read_model
-from gaitway.compile.readers.tflite import read_tflite
+from gaitway.compile.readers.tflite import read_tflite_model
 from gaitway.compile.reference import run_int8
 from gaitway.compile.writers.tflite_file import TfliteBuilder
 from gaitway.core.errors import InputError
@@ -106,4 +106,4 @@ def test_a_resource_variable_is_a_state():
     file.operator("ADD", [x, before], total, "AddOptions")
     file.operator("ASSIGN_VARIABLE", [handle, total], [])
     data, inputs = file.pack(x, total, {}), np.random.default_rng(0).integers(-20, 30, (6, 4))
-    np.testing.assert_array_equal(run_int8(read_tflite(data, "file"), inputs), run_tflm(data, inputs))
+    np.testing.assert_array_equal(run_int8(read_tflite_model(data, "file").graph, inputs), run_tflm(data, inputs))

@@ -10,8 +10,8 @@ from support.running import on_board, roomy, run_c, run_tflm
 from gaitway.compile.builder import Builder
 from gaitway.compile.floats import run_float, trace_float
 from gaitway.compile.graph import Op, constant
+from gaitway.compile.onnx_run import run_onnx
 from gaitway.compile.ops.wide import WIDE_RULES, can_be_wide
-from gaitway.compile.outputs import run_onnx
 from gaitway.compile.quantize import observe_traces, quantize_within
 from gaitway.compile.readers.tflite_file import parse_tflite
 from gaitway.compile.reference import real_outputs, run_int8

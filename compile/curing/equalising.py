@@ -21,7 +21,9 @@ class _Gains:
     """Gives each channel of each tensor the number of a gain. Channels that must have the same gain are tied."""
 
     def __init__(self, graph: Graph) -> None:
-        self._parents = [FIXED]
+        from scipy.cluster.hierarchy import DisjointSet  # slow to import, and most models need no equalising
+
+        self._sets = DisjointSet([FIXED])
         self.of = {tensor: np.full(tensor.shape[2], FIXED) for tensor in graph.given}
         for node in graph.nodes:
             if len(node.output.shape) == 3:
@@ -29,15 +31,18 @@ class _Gains:
             else:
                 self._fix(*node.operands)
         self._fix(*graph.results)
-        roots = np.array([self._root(number) for number in range(len(self._parents))])
+        roots = np.empty(len(self._sets), int)
+        for tied in self._sets.subsets():
+            roots[list(tied)] = min(tied)  # so that all that is tied to FIXED becomes FIXED
         self.count, self.of = len(roots), {tensor: roots[numbers] for tensor, numbers in self.of.items()}
 
     def _follow(self, node: Node) -> np.ndarray:
         channels, commutes = node.output.shape[2], node.activation in (Activation.NONE, Activation.RELU)
         if _is_filter(node):
-            start = len(self._parents)
-            self._parents += range(start, start + channels) if commutes else [FIXED] * channels
-            return np.arange(start, start + channels)
+            own = np.arange(channels) + len(self._sets)
+            for number in own.tolist():
+                self._sets.add(number)
+            return own if commutes else np.full(channels, FIXED)
         if commutes and _keeps_gains(node):
             numbers = [self.of[tensor] for tensor in node.operands]
             for other in numbers[1:]:
@@ -52,16 +57,9 @@ class _Gains:
         self._fix(*node.operands)
         return np.full(channels, FIXED)
 
-    def _root(self, number: int) -> int:
-        while (parent := self._parents[number]) != number:
-            self._parents[number] = self._parents[parent]
-            number = parent
-        return number
-
     def _tie(self, these: np.ndarray, those: np.ndarray) -> None:
         for pair in zip(these.tolist(), those.tolist(), strict=True):
-            first, second = sorted(map(self._root, pair))
-            self._parents[second] = first
+            self._sets.merge(*pair)
 
     def _fix(self, *tensors: Tensor) -> None:
         for numbers in (self.of[tensor] for tensor in tensors if tensor in self.of):

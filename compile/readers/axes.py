@@ -40,10 +40,3 @@ def fold(shape: Sequence[int]) -> Shape:
     """As `Axes` does it. Any more axes become part of the width."""
     long = [int(length) for length in shape[:-1] if length > 1]
     return math.prod(long[:1]), math.prod(long[1:]), int(math.prod(shape[-1:]))
-
-
-def mean_axes(axes: tuple[int, ...], shape: Shape) -> tuple[int, ...]:
-    """The same mean over adjacent axes. A width of 1 may count as reduced or not."""
-    if shape[1] == 1:
-        return tuple(sorted({*axes, 1}))
-    return axes or (0,)

@@ -1,7 +1,7 @@
 """Turns whatever goes wrong while reading a model file into a message about that file."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from ...core.errors import GaitwayError, InputError, first_line
 from ..graph import GraphError
@@ -15,28 +15,25 @@ def checking(where: str) -> Iterator[None]:
         raise InputError(f"{where}: {error}. See docs/importing.md for what Gaitway compiles.") from error
 
 
-@contextmanager
-def reading(where: str) -> Iterator[None]:
-    try:
-        with checking(where):
-            yield
-    except GaitwayError:
-        raise
-    except Exception as error:  # damage can send a parser anywhere: any offset, index or length may be wrong
-        raise InputError(f"{where} is truncated or damaged ({first_line(error)}). Export or copy it again.") from error
+def reading(where: str) -> AbstractContextManager[None]:
+    """For a parser. Damage can send one anywhere, because any offset, index or length may be wrong."""
+    return _guard(where, "is truncated or damaged", "Export or copy it again.")
 
 
-@contextmanager
-def lowering(where: str) -> Iterator[None]:
+def lowering(where: str) -> AbstractContextManager[None]:
     """For a part of a file that has been parsed. What fails there is rare or new more often than it is damaged."""
+    return _guard(where, "has a form that Gaitway cannot read", "See docs/importing.md for what it compiles.")
+
+
+@contextmanager
+def _guard(where: str, cause: str, step: str) -> Iterator[None]:
     try:
         with checking(where):
             yield
     except GaitwayError:
         raise
-    except Exception as error:  # its attributes and shapes go to numpy as they are
-        cause = f"{where} has a form that Gaitway cannot read ({first_line(error)})"
-        raise InputError(f"{cause}. See docs/importing.md for what it compiles.") from error
+    except Exception as error:
+        raise InputError(f"{where} {cause} ({first_line(error)}). {step}") from error
 
 
 def shown(name: str) -> str:

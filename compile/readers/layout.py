@@ -176,10 +176,3 @@ def shrunk(array: np.ndarray) -> np.ndarray:
         if (array == array.take([0], axis)).all():
             array = array.take([0], axis)
     return array
-
-
-def alongside(value: Value, array: np.ndarray) -> Tensor:
-    """A constant that broadcasts to `value`, in its tensor's order."""
-    data = np.empty(value.tensor.size, np.float32)
-    data[value.places] = array
-    return constant(shrunk(data.reshape(value.tensor.shape)))

@@ -10,7 +10,7 @@ import onnx
 
 from ...core.errors import InputError
 from ..checks import require
-from ..graph import Graph, Shape
+from ..graph import Shape
 from .faults import lowering, reading, shown, unsupported
 from .layout import Order, Value, channels_last, parts_of
 from .loops import MAX_TURNS, read_loop
@@ -25,12 +25,6 @@ MAX_STEPS = 100_000  # operators that are gone through, with every turn of every
 _RECURRENT = ("LSTM", "GRU", "RNN")
 _WATCHED = ("Add",)  # on float constants too it takes the way of computed values, as a loop's sums are watched
 Scope = MutableMapping[str, Any]
-
-
-def read_onnx(model: onnx.ModelProto, shape: Shape, origin: str) -> tuple[Graph, Order]:
-    """The graph for an input of this shape, and the order in which it takes that input's axes."""
-    result = _read_best(model, [shape], origin, "auto")
-    return result.graph, result.order
 
 
 def read_onnx_model(path: Path, examples: Sequence[Shape] = (), state: str = "auto") -> ReadModel:

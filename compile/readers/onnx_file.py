@@ -51,10 +51,6 @@ def opset(model: onnx.ModelProto) -> int:
     return next((entry.version for entry in model.opset_import if entry.domain in ("", "ai.onnx")), 0)
 
 
-def initialisers(model: onnx.ModelProto) -> dict[str, np.ndarray]:
-    return graph_constants(model.graph)
-
-
 def graph_constants(graph: onnx.GraphProto) -> dict[str, np.ndarray]:
     return {tensor.name: numpy_helper.to_array(tensor) for tensor in graph.initializer}
 
@@ -68,13 +64,6 @@ def model_inputs(model: onnx.ModelProto) -> list[tuple[str, Shape]]:
         require(1 <= len(tensor.shape.dim) <= MAX_RANK, f"its input '{shown(value.name)}' needs 1 to {MAX_RANK} axes")
         inputs.append((value.name, tuple(max(axis.dim_value, 0) for axis in tensor.shape.dim)))
     return inputs
-
-
-def model_input(model: onnx.ModelProto) -> tuple[str, Shape]:
-    """The first of them, with a batch of 1."""
-    name, shape = model_inputs(model)[0]
-    require(shape[0] <= 1, f"its batch is {shape[0]}; export it with a batch of 1, or an open one")
-    return name, (1, *shape[1:])
 
 
 def attributes(node: onnx.NodeProto) -> dict[str, Any]:

@@ -35,10 +35,6 @@ _LISTS = {f"CUSTOM 'FlexTensorList{kind}'": kind for kind in ("Reserve", "SetIte
 _KNOWN = {*MOVES, *LAYERS, *_CONVERSIONS, *_VARIABLES, *_LISTS, "WHILE"}
 
 
-def read_tflite(data: bytes, origin: str) -> Graph:
-    return read_tflite_model(data, origin).graph
-
-
 def read_tflite_model(data: bytes, origin: str, examples: Sequence[Shape] = (), state: str = "auto") -> ReadModel:
     with reading(origin):
         file = parse_tflite(data)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compile.outputs import run_onnx
+from ...compile.onnx_run import run_onnx
 from ...compile.reference import run_int8
 from ...compile.writers.onnx import write_onnx
 from ...core.errors import InputError

@@ -12,7 +12,7 @@ from ...compile.floats import run_float
 from ...compile.graph import Graph, Op
 from ...compile.imported_file import ImportedModel
 from ...compile.lego import STACK_BYTES
-from ...compile.outputs import run_onnx
+from ...compile.onnx_run import run_onnx
 from ...compile.reference import run_int8
 from ...compile.scaling import dequantize
 from ...compile.walk import split_rows

@@ -9,7 +9,8 @@ from ...compile.imported_file import IMPORTED_FILE
 from ...compile.learner.lesson import Lesson
 from ...compile.options import CompileOptions, Reading
 from ...compile.outputs import write_outputs
-from ...compile.sources import SUFFIXES, Source, from_file, learner_windows, with_detector, with_learner
+from ...compile.readers.model import SUFFIXES
+from ...compile.sources import Source, from_file, learner_windows, with_detector, with_learner
 from ...core.console import note
 from ...core.errors import InputError
 from ...core.files import digest

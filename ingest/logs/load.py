@@ -39,7 +39,8 @@ from .parse.roles import MARKS
 from .parse.table import Column, Table
 from .recording.channels import unit_conflicts, with_units
 from .recording.columns import Plan, likeness, plan_columns
-from .recording.log import Log, LogOptions, check_named_columns, is_log, read_columns, table_log
+from .recording.log import Log, check_named_columns, is_log, read_columns, table_log
+from .recording.options import LogOptions
 from .recording.split_takes import with_takes
 
 HELD_VALUES = 8_000_000  # tables wait for their plan until they hold so many values

@@ -9,7 +9,8 @@ import numpy as np
 from ...names import SENSOR_WORD, name_key, tidy
 from ..parse.roles import named_role
 from ..parse.table import Column, Table
-from ..recording.log import Log, LogOptions, table_log
+from ..recording.log import Log, table_log
+from ..recording.options import LogOptions
 from ..recording.row_times import Timeline
 from ..recording.split_takes import with_takes
 from .joining import chosen_sensors, clock_offset, join, overlap

@@ -18,11 +18,9 @@ from ..parse.edge_impulse import read_edge_impulse
 from ..parse.roles import MARKS, Role, Roles
 from ..parse.table import Column, Table, as_numbers, read_table
 from ..parse.text import parse_number
-from .channels import titled_channels
-from .channels import with_units as with_units
-from .columns import MIN_RUN_ROWS as MIN_RUN_ROWS
+from .channels import titled_channels, with_units
 from .columns import Plan, no_such_column, plan_columns
-from .options import LogOptions as LogOptions
+from .options import LogOptions
 from .row_times import Span, Timeline
 from .sample_times import Said, contradiction, with_times
 
