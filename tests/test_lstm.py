@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from ai_edge_litert.interpreter import Interpreter
 from support.graphs import random_lstm_network
+from support.imports import litert_interpreter
 from support.models import quick_fit
 from support.running import TUNED_BOARDS, on_board, roomy, run_c, run_tflm
 
@@ -60,8 +60,7 @@ def test_onnx_and_litert_follow_the_reference(seed):
     np.testing.assert_allclose(run_onnx(write_onnx(floats), windows), exact, atol=1e-4)
     assert np.abs(exact / quant.scale + quant.zero_point - expected).mean() < 2
     assert np.abs(run_onnx(write_onnx(graph), windows) / quant.scale + quant.zero_point - expected).mean() < 1
-    litert = Interpreter(model_content=write_tflite(graph))
-    litert.allocate_tensors()
+    litert = litert_interpreter(write_tflite(graph))
     (first,), (last,) = litert.get_input_details(), litert.get_output_details()
     for window, wanted in zip(inputs, expected, strict=False):
         litert.set_tensor(first["index"], window.reshape(first["shape"]))

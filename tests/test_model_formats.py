@@ -16,9 +16,13 @@ from gaitway.compile.reference import quantize_inputs, real_outputs, run_int8
 from gaitway.compile.sources import from_file
 from gaitway.core.errors import InputError
 
-RANDOM = np.random.default_rng(0)
 FLOAT_FILES = ["float_dense", "attention_float", "convolutions_float16", "recurrent_loops", "decoder_float"]
 FLOAT_FILES = [*(f"{name}.tflite" for name in FLOAT_FILES), *(p.name for p in sorted(FILES.glob("*.onnx")))]
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
 
 
 def operators(model):
@@ -39,29 +43,29 @@ def test_a_float_file_agrees_with_its_runtime(name):
 
 
 @pytest.mark.parametrize("name", ["normalization", "tanh", "uint8_ends", "lstm_time_major"])
-def test_an_integer_file_equals_tflite_micro(name):
+def test_an_integer_file_equals_tflite_micro(name, random):
     path = FILES / f"{name}.tflite"
     graph, offset = read_model(path).graph, 128 * (name == "uint8_ends")
-    for row in RANDOM.integers(-128, 128, (3, 1, graph.input_size)):  # each in an interpreter with a fresh state
+    for row in random.integers(-128, 128, (3, 1, graph.input_size)):  # each in an interpreter with a fresh state
         np.testing.assert_array_equal(
             run_int8(graph, row).astype(int) + offset, run_tflm(path.read_bytes(), row + offset)
         )
 
 
 @pytest.mark.parametrize("name", ["attention", "convolutions", "two_ends"])
-def test_an_integer_file_with_float_ends_equals_tflite_micro(name):
+def test_an_integer_file_with_float_ends_equals_tflite_micro(name, random):
     path = FILES / f"{name}_int8.tflite"
     graph = read_model(path).graph
-    inputs = RANDOM.normal(0, 0.5, (4, graph.input_size))
+    inputs = random.normal(0, 0.5, (4, graph.input_size))
     outputs = real_outputs(graph, run_int8(graph, quantize_inputs(graph, inputs)))
     np.testing.assert_allclose(outputs, run_tflm(path.read_bytes(), inputs), atol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["dilated", "sep_dilated"])
-def test_a_dilation_through_space_to_batch_is_one_layer(name):
+def test_a_dilation_through_space_to_batch_is_one_layer(name, random):
     """With their open batch, TFLite Micro computes only a part of these files' convolutions. LiteRT computes it all."""
     model = read_model(FILES / f"{name}.tflite")
-    inputs = RANDOM.integers(-128, 128, (6, model.graph.input_size))
+    inputs = random.integers(-128, 128, (6, model.graph.input_size))
     assert np.abs(run_int8(model.graph, inputs) - run_litert(FILES / f"{name}.tflite", [inputs]).astype(int)).max() <= 1
     assert model.graph.nodes[0].window.dilation == (2, 1)
     assert not {Op.PAD, Op.GATHER, Op.TRANSPOSE} & set(operators(model))
@@ -74,8 +78,8 @@ def test_a_file_that_int8_cannot_equal_is_read_as_float():
     assert np.abs(float_outputs(model, inputs) - run_litert(FILES / "activations_mixed.tflite", inputs)).mean() < 0.02
 
 
-def test_qdq_keeps_the_scales_of_its_file(tmp_path):
-    np.save(tmp_path / "windows.npy", RANDOM.normal(0, 0.1, (20, 3, 32)))
+def test_qdq_keeps_the_scales_of_its_file(tmp_path, random):
+    np.save(tmp_path / "windows.npy", random.normal(0, 0.1, (20, 3, 32)))
     stored = {numpy_helper.to_array(t).item() for t in onnx.load(FILES / "qdq.onnx").graph.initializer if not t.dims}
     graph = from_file(FILES / "qdq.onnx", Reading(calibration=tmp_path / "windows.npy")).graph
     assert {graph.input.q.scale, graph.nodes[0].output.q.scale, graph.output.q.scale} <= stored
@@ -137,8 +141,8 @@ def test_a_mean_without_axes(given, noop, size, tmp_path):
     np.testing.assert_allclose(float_outputs(model, examples(model)), run_onnxruntime(path, examples(model)), atol=1e-6)
 
 
-def test_training_mode_is_not_ignored(tmp_path):
-    weights = {name: RANDOM.uniform(0.5, 2, 3).astype(np.float32) for name in "abcd"}
+def test_training_mode_is_not_ignored(tmp_path, random):
+    weights = {name: random.uniform(0.5, 2, 3).astype(np.float32) for name in "abcd"}
     norm = helper.make_node("BatchNormalization", ["x", *weights], ["y", "mean", "variance"], training_mode=1)
     model = read_model(path := onnx_file(tmp_path, [norm], (1, 3, 16), **weights))
     np.testing.assert_allclose(float_outputs(model, examples(model)), run_onnxruntime(path, examples(model)), atol=1e-5)
@@ -148,10 +152,10 @@ def test_training_mode_is_not_ignored(tmp_path):
 
 
 @pytest.mark.parametrize("shape", [(1, 3, 16), (1, 16, 3)])
-def test_a_model_that_starts_with_flatten_takes_channels_last(shape, tmp_path):
+def test_a_model_that_starts_with_flatten_takes_channels_last(shape, tmp_path, random):
     nodes = [helper.make_node("Flatten", ["x"], ["flat"]), helper.make_node("MatMul", ["flat", "weights"], ["y"])]
     model = read_model(
-        path := onnx_file(tmp_path, nodes, shape, weights=RANDOM.normal(size=(48, 4)).astype(np.float32))
+        path := onnx_file(tmp_path, nodes, shape, weights=random.normal(size=(48, 4)).astype(np.float32))
     )
     assert model.graph.input_shape == read_model(FILES / "smtime.onnx").graph.input_shape == (1, 16, 3)
     np.testing.assert_allclose(float_outputs(model, examples(model)), run_onnxruntime(path, examples(model)), atol=1e-5)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import onnxruntime
-from ai_edge_litert.interpreter import Interpreter
+from ai_edge_litert.interpreter import Interpreter, OpResolverType
 
 from gaitway.compile.floats import run_float
 from gaitway.compile.importing import _with_own_scales
@@ -47,17 +47,25 @@ def check_quantised(model, tolerance=0.03):
 
 
 def run_onnxruntime(path, inputs):
+    """With graph optimisations off. They fuse int8 kernels whose sums saturate on processors without VNNI."""
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads, options.log_severity_level = 1, 4
-    session = onnxruntime.InferenceSession(path, options)
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
     names = [end.name for end in session.get_inputs()]
     feeds = (dict(zip(names, (x.astype(np.float32) for x in each), strict=True)) for each in zip(*inputs, strict=True))
     return np.array([np.concatenate(session.run(None, feed), axis=None) for feed in feeds])
 
 
-def run_litert(path, inputs):
-    interpreter, rows = Interpreter(model_path=str(path)), []
+def litert_interpreter(data):
+    """With LiteRT's reference kernels. XNNPACK and the optimised kernels choose their arithmetic by the processor."""
+    interpreter = Interpreter(model_content=data, experimental_op_resolver_type=OpResolverType.BUILTIN_REF)
     interpreter.allocate_tensors()
+    return interpreter
+
+
+def run_litert(path, inputs):
+    interpreter, rows = litert_interpreter(path.read_bytes()), []
     for example in zip(*inputs, strict=True):
         interpreter.reset_all_variables()
         for end, x in zip(interpreter.get_input_details(), example, strict=True):
