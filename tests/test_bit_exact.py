@@ -57,7 +57,7 @@ def test_files_of_a_random_network(seed):
     assert np.abs(steps - expected[:5]).mean() < 1
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("board", TUNED_BOARDS)
 def test_tuned_c_of_a_random_network(board, seed):
     _, graph, inputs = random_network(10 * TUNED_BOARDS.index(board) + seed, branches=6)

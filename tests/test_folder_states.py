@@ -7,31 +7,25 @@ import shutil
 from contextlib import nullcontext
 
 import pytest
-from support.commands import WAVE_FLAGS, gaitway, passing_files, report_of, snapshot
+from support.commands import ROOT, WAVE_FLAGS, gaitway, passing_files, report_of, snapshot
 from support.faults import Killed, disk_full, killed
-from support.models import quick_fit, save_windows, waves
+from support.models import save_windows, waves
 
-from gaitway.compile.c.isa.catalog import ISAS
-from gaitway.compile.sources import from_saved
-from gaitway.compile.writers.tflite import write_tflite
-
-STEPS = 16
-IMPORTS = ("first.tflite", "second.tflite")
+STEPS = 22
+IMPORTS = [ROOT / "tests/models/residual_gap.tflite", ROOT / "benchmarks/models/ref_tiny.tflite"]
 REPORTS = ("report.json", "report.md", "report.html", "junit.xml")
 IRREPLACEABLE = ("model.safetensors", "test.npz", "compile.json", "stamps.json")
 
 
 @pytest.fixture(scope="module")
 def world(tmp_path_factory):
-    """Two sets of data, two models to import, two quick boards, and a run whose files can stray into another."""
+    """Two sets of data, two quick boards, and a run whose files can stray into another."""
     root = tmp_path_factory.mktemp("world")
     for people in (4, 5):
         save_windows(root / f"{people}.npz", waves(people=people))
     (root / "desk.toml").write_text('extends = "host"\n')
     flags = "--board", "host", "--limit", "3", "--seed", "9", "--test-subjects", "2"
     assert gaitway("deploy", "--data", root / "4.npz", *WAVE_FLAGS, *flags, "--out", root / "other").status == 0
-    for seed, name in enumerate(IMPORTS):
-        (root / name).write_bytes(write_tflite(from_saved(quick_fit("epochs=1", seed=seed)[0], ISAS["dsp"]).graph))
     return root
 
 
@@ -67,7 +61,7 @@ class Machine:
             ("export", folder, "--format", "cmake", "--out", folder.with_name("export")),
         ]
         if self.imported:
-            return pick([*commands, ("bench", self.world / pick(IMPORTS), "--board", board, "--out", folder, *quick)])
+            return pick([*commands, ("bench", pick(IMPORTS), "--board", board, "--out", folder, *quick)])
         return pick([*commands, ("train", *data, "--out", folder), self.deploy(data, board, quick)])
 
     def deploy(self, data, board, more=()):
@@ -75,7 +69,7 @@ class Machine:
 
     def start(self):
         data = "--data", self.world / "5.npz", *WAVE_FLAGS
-        importing = "bench", self.world / IMPORTS[0], "--board", "host", "--out", self.folder
+        importing = "bench", IMPORTS[0], "--board", "host", "--out", self.folder
         outcome = gaitway(*(importing if self.imported else self.deploy(data, "host")), "--limit", "3")
         assert outcome.status == 0, outcome.err
         self.board = "host"
@@ -167,7 +161,8 @@ class Machine:
             assert record["summary"]["hash"] == report["reproduce"]["model_hash"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
 def test_no_sequence_breaks_the_rules(seed, world, tmp_path):
     machine = Machine(seed, world, tmp_path / "run")
     machine.start()

@@ -22,6 +22,7 @@ from gaitway.compile.sources import from_file
 from gaitway.compile.writers.tflite_file import TfliteBuilder
 from gaitway.core.errors import InputError
 
+DYNAMO_MODELS = ("1-D", "2-D", "dense", "branches", "attention")
 RESIDUAL = ROOT / "tests" / "models" / "residual_gap.tflite"
 
 
@@ -29,7 +30,7 @@ RESIDUAL = ROOT / "tests" / "models" / "residual_gap.tflite"
     ("name", "dynamo", "opset"),
     [
         *((name, False, 14) for name in TORCH_MODELS),
-        *((name, True, None) for name in ("1-D", "branches", "attention")),
+        *(pytest.param(name, True, None, marks=pytest.mark.slow) for name in DYNAMO_MODELS),
         *(("branches", False, 9), ("causal", False, 9), ("recurrent", False, 11), ("activations", False, 20)),
     ],
 )

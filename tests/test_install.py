@@ -12,11 +12,11 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from support.commands import ROOT, TINY_FLAGS, report_of
 
-MODEL = ROOT / "benchmarks/models/ref_tiny.tflite"
 
-
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["wheel", "git"])
-def test_deploy_works_when_installed(way, tmp_path):
+def test_deploy_works_when_installed(way, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # it could lead back to a checkout
     clone = tmp_path / "clone"
     shutil.copytree(
         ROOT, clone, ignore=shutil.ignore_patterns(".*", "runs", "build", "*.egg-info", "__pycache__", "node_modules")
@@ -42,8 +42,7 @@ def test_deploy_works_when_installed(way, tmp_path):
         [python, "-c", "import gaitway.train as t; print(t.__file__)"], cwd=tmp_path, text=True
     )
     assert where.startswith(str(site))
-    work = ["deploy", *TINY_FLAGS, "--set", "epochs=1"] if way == "wheel" else ["bench", MODEL, "--board", "host"]
-    deploy = [python.with_name("gaitway"), *work, "--limit", "7", "--out", "run"]
+    deploy = [python.with_name("gaitway"), "deploy", *TINY_FLAGS, "--set", "epochs=1", "--limit", "7", "--out", "run"]
     subprocess.run(deploy, cwd=tmp_path, check=True)
     assert report_of(tmp_path / "run")["passed"]
 

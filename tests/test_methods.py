@@ -102,14 +102,14 @@ def test_activation_memory_of_one_block_at_a_time_does_not_grow_with_depth():
     assert backpropagation > 2.5
 
 
-@pytest.mark.parametrize("recipe", ["local", "lego-local"])
-def test_the_shipped_local_recipes_train_in_less_memory_than_backpropagation(recipe):
+@pytest.mark.parametrize(("recipe", "peak_share"), [("local", 0.9), ("lego-local", 0.95)])
+def test_the_shipped_local_recipes_train_in_less_memory_than_backpropagation(recipe, peak_share):
     signal = quick_fit("epochs=1")[0].signal
     signal = signal.model_copy(update={"window": 128, "channels": signal.channels * 3})
     memory = training_memory(load_recipe(recipe), signal, 64)
     local, whole = memory["layer_wise"], memory["backpropagation"]
     assert local["activation_bytes"] < 0.9 * whole["activation_bytes"]
-    assert local["peak_bytes"] < whole["peak_bytes"]
+    assert local["peak_bytes"] < peak_share * whole["peak_bytes"]
 
 
 @pytest.mark.parametrize(("kind", "sees"), [("spread", False), ("pooled", True)])

@@ -57,8 +57,9 @@ def test_the_winner_is_the_best_on_validation_people_and_the_device_confirms_it(
     assert "Model flash" in plot and "ms (estimated)" in plot
 
 
+@pytest.mark.slow
 def test_a_killed_search_resumes(command, tmp_path, monkeypatch):
-    arguments = [*command, *ROOMY, "--trials", "2", "--out", tmp_path]
+    arguments = [*command, "--trials", "2", "--out", tmp_path]
     with subprocess.Popen([GAITWAY, *arguments], stderr=subprocess.PIPE, text=True) as process:
         assert any(line.startswith("Trial 1:") for line in process.stderr)
         process.send_signal(signal.SIGKILL)
@@ -68,11 +69,12 @@ def test_a_killed_search_resumes(command, tmp_path, monkeypatch):
     assert [trial["start"] for trial in result_in(tmp_path)["trials"]] == ["default", "tiny"]
 
 
+@pytest.mark.slow
 def test_two_workers_share_one_search_on_postgresql(command, tmp_path):
     with postgres() as url, ExitStack() as stack:
         workers = []
         for name in "ab":
-            arguments = [GAITWAY, *command, *ROOMY, "--trials", "4", "--storage", url, "--out", tmp_path / name]
+            arguments = [GAITWAY, *command, "--trials", "4", "--storage", url, "--out", tmp_path / name]
             workers.append(stack.enter_context(subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True)))
             stack.callback(workers[-1].kill)
         logs = [worker.communicate(timeout=600)[1] for worker in workers]

@@ -38,7 +38,7 @@ def graph():
     [
         (
             "mps2-an386",
-            (2, 10, 11, 13, 15, 19),
+            (0, 2, 10, 11, 13, 15, 18, 19),
             ("sliding", "2 x 4", "1 x ", "lines, from RAM", "slab_conv", "mixed_conv", "in place"),
         ),
         ("microbit", (1, 3, 6), ("in pairs", "from RAM", "slab_conv", "along lines")),
@@ -113,7 +113,7 @@ def from_ram(program):
     return [kernel.name for kernel in program.kernels if "from RAM" in kernel.method]
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", range(14))
 def test_size_and_emulated_machines_spend_no_ram(seed):
     graph = filter_network(seed, branches=1 + seed % 2)[0]
     for isa in (isa_for(CHIP, "size"), isa_for(CHIP, "ram"), isa_for(load_board("mps2-an386"), "speed")):

@@ -118,7 +118,10 @@ def test_training_withdraws_all_that_was_made_from_the_last_model_but_its_board(
     assert (bench().status, report_of(RUN)["board"]["name"]) == (0, "microbit")
 
 
-@pytest.mark.parametrize(("trouble", "moments"), [(killed, (0, 5, 19, 20, 21, 27, 42)), (disk_full, (1, 9, 23))])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("trouble", "moments"), [(killed, (0, 2, 5, 11, 19, 20, 21, 27, 37, 42)), (disk_full, (1, 9, 23))]
+)
 def test_no_interruption_leaves_a_pass_beside_another_model(trouble, moments):
     before, stopped = snapshot(RUN), 0
     for moment in moments:
