@@ -1,7 +1,9 @@
 import os
 import shutil
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support.commands import TINY
 
@@ -9,6 +11,15 @@ from gaitway.deploy.stages.options import TrainOptions
 from gaitway.deploy.stages.train import train_run
 
 SHARED_DATA = Path(os.environ.get("GAITWAY_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+os.environ["TF_ENABLE_ONEDNN_OPTS"] = "0"  # oneDNN chooses TensorFlow's arithmetic by the processor
+
+
+@pytest.fixture(autouse=True)
+def seeded():
+    """Each test draws the same random numbers, whichever tests ran before it."""
+    np.random.seed(0)
+    if torch := sys.modules.get("torch"):  # a test that draws from torch has imported it by now
+        torch.manual_seed(0)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -38,19 +38,28 @@ def partly_labelled(people=("3", "4"), change=lambda samples: samples):
     return replace(dataset, recordings=tuple(recordings))
 
 
+def in_phase():
+    """The channels move together. Otherwise their phases identify each recording, and few labels are fitted by that."""
+    dataset = waves()
+    return replace(dataset, recordings=tuple(replace(r, samples=r.samples[:, [0, 0, 0]]) for r in dataset.recordings))
+
+
 def same_weights(first, second):
     return all(np.array_equal(first.weights[name], array) for name, array in second.weights.items())
 
 
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 @pytest.mark.parametrize("method", METHODS)
-def test_it_learns_from_few_labels_and_saves_the_clean_encoder_alone(method):
-    changes = *QUICK, "widths=12,16,16", "batch_size=32"
-    model, network = quick_fit(*changes, "batches=10", "epochs=12", recipe=method, labels=24)
+def test_it_learns_from_few_labels_and_saves_the_clean_encoder_alone(method, seed):
+    dataset, changes = in_phase(), (*QUICK, "widths=12,16,16", "batch_size=32")
+    model, network = quick_fit(
+        *changes, "batches=10", "epochs=12", recipe=method, dataset=dataset, seed=seed, labels=24
+    )
     plain, _ = quick_fit(*changes, "epochs=1", recipe="ladder-baseline")
     assert model.layers == plain.layers
     assert {k: v.shape for k, v in model.weights.items()} == {k: v.shape for k, v in plain.weights.items()}
     assert model.training["windows"] == {"labelled": 24, "unlabelled": 156, "labels_kept": 24}
-    test = cut_windows(waves(), model.training["split"]["test"])
+    test = cut_windows(dataset, model.training["split"]["test"])
     assert (
         network(torch.from_numpy(model.signal.normalise(test.array()))).argmax(1).numpy() == test.labels
     ).mean() > 0.8
