@@ -7,10 +7,10 @@ in its emulator. With --validation the test people are left alone: each quarter 
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
 
 import numpy as np
 import typer
+from arguments import Changes
 from tables import print_markdown
 
 from gaitway.compile.c.isa.catalog import ISAS
@@ -36,7 +36,7 @@ from gaitway.ingest.splits.split import Split, folds, split_people
 from gaitway.profiles.board import load_board
 from gaitway.train.event_settings import suit_events
 from gaitway.train.fit import fit
-from gaitway.train.recipe import Recipe, load_recipe
+from gaitway.train.recipe import DEFAULT_RECIPE, Recipe, load_recipe
 
 BOARD = load_board("mps2-an386")
 HOPS = 12  # whose instructions are averaged
@@ -67,7 +67,6 @@ const int8_t *model_run(void)
     return result;
 }
 """
-Changes = Annotated[list[str] | None, typer.Option("--set")]
 app = typer.Typer(help=__doc__)
 
 
@@ -121,7 +120,9 @@ def found(
 
 
 @app.command()
-def unknown(data: str = "demo", source: Path | None = None, seeds: int = 3, validation: bool = False) -> None:
+def unknown(
+    data: str = "demo", source: Path | None = None, seeds: int = 3, validation: bool = False, changes: Changes = None
+) -> None:
     """Each class is left out of training in turn. The share of decisions that are unknown, for it and for the rest."""
     whole, official = load_data(DataOptions(data=data, source=source))
     shares = []
@@ -131,7 +132,7 @@ def unknown(data: str = "demo", source: Path | None = None, seeds: int = 3, vali
         dataset, own = replace(whole, classes=classes, recordings=kept, streams=()), []
         for seed in range(seeds):
             for split in splits(whole, official, validation):
-                model = trained(dataset, split, load_recipe(), seed)
+                model = trained(dataset, split, load_recipe(DEFAULT_RECIPE, changes or ()), seed)
                 graph, settings = compiled(model)
                 flags: dict[bool, list[bool]] = {True: [], False: []}
                 for recording in (r for r in whole.recordings if r.subject in split.test and r.label >= 0):

@@ -6,6 +6,7 @@ unlabelled windows are drawn as they come. uneven_classes.py scores the shipped 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ import joblib
 import numpy as np
 import torch
 import typer
+from arguments import Changes
 from tables import print_markdown
 
 from gaitway.core.files import digest, write_files
@@ -45,11 +47,11 @@ TUNING_LABELS, TUNING_FOLDS = 100, 2  # of four
 PASSES = 80  # over its labels, that a network makes at the least
 
 
-def recipe_for(method: str, value: float, labels: int) -> Recipe:
+def recipe_for(method: str, value: float, labels: int, given: Sequence[str]) -> Recipe:
     name, key, _ = METHODS[method]
     training = load_recipe(name).training
     epochs = max(training.epochs, math.ceil(PASSES * labels / training.batch_size / (training.batches or 1)))
-    changes = [f"epochs={epochs}", *([] if key == "c" else [f"{key}={value}"])]
+    changes = [f"epochs={epochs}", *([] if key == "c" else [f"{key}={value}"]), *given]
     return load_recipe(name, [*changes, "even_classes=false"] if name == "ladder" else changes)
 
 
@@ -70,31 +72,42 @@ def macro_f1(
     return 100 * headline(test.labels, predicted)["macro_f1"]
 
 
-def kept(folder: Path, dataset: Dataset, split: Split, method: str, value: float, labels: int, seed: int) -> float:
+def kept(
+    folder: Path,
+    dataset: Dataset,
+    changes: Sequence[str],
+    split: Split,
+    method: str,
+    value: float,
+    labels: int,
+    seed: int,
+) -> float:
     """From the data set's `folder`, if it has been run before."""
-    recipe = recipe_for(method, value, labels)
+    recipe = recipe_for(method, value, labels, changes)
     name = digest(asdict(split), method, value, recipe.model_dump(), labels, seed)
     if not (folder / name).exists():
         write_files(folder, {name: str(macro_f1(dataset, split, method, value, recipe, labels, seed))})
     return float((folder / name).read_text())
 
 
-def measure(data: DataOptions, seeds: int, out: Path, jobs: int) -> dict[str, np.ndarray]:
+def measure(
+    data: DataOptions, counts: Sequence[int], changes: Sequence[str], seeds: int, out: Path, jobs: int
+) -> dict[str, np.ndarray]:
     """For each method: labels, seed."""
     dataset, split = load_data(data)
-    run, parallel = joblib.delayed(partial(kept, out / data_digest(data)[:16], dataset)), joblib.Parallel(jobs)
+    run, parallel = joblib.delayed(partial(kept, out / data_digest(data)[:16], dataset, changes)), joblib.Parallel(jobs)
     tuning, scores = [Split(fold.train, (), fold.validation) for fold in folds(dataset, split, 4)[:TUNING_FOLDS]], {}
     for method, (_, key, values) in METHODS.items():
         tries = (run(fold, method, v, TUNING_LABELS, seed) for v in values for seed, fold in enumerate(tuning))
         means = np.reshape(parallel(tries), (len(values), -1)).mean(1)
         best = values[means.argmax()]
         print(f"{method}: {key} = {best}; validation people gave {means.round(1)} for {values}", flush=True)
-        tested = parallel(run(split, method, best, labels, seed) for labels in LABELS for seed in range(seeds))
-        scores[method] = np.reshape(tested, (len(LABELS), seeds))
+        tested = parallel(run(split, method, best, labels, seed) for labels in counts for seed in range(seeds))
+        scores[method] = np.reshape(tested, (len(counts), seeds))
     return scores
 
 
-def plot(results: dict[str, dict[str, np.ndarray]], path: Path) -> None:
+def plot(results: dict[str, dict[str, np.ndarray]], counts: Sequence[int], path: Path) -> None:
     with figure(path, 1, len(results)) as panels:
         panels[0].figure.set_figheight(4.6)
         for panel, (name, scores) in zip(panels, results.items(), strict=True):
@@ -103,9 +116,9 @@ def plot(results: dict[str, dict[str, np.ndarray]], path: Path) -> None:
                     "linestyle": "--" if method in SUPERVISED else "-",
                     "linewidth": 2.5 if method == "Ladder" else 1.2,
                 }
-                panel.plot(LABELS, values.mean(1), marker="o", markersize=3, label=method, **style)
+                panel.plot(counts, values.mean(1), marker="o", markersize=3, label=method, **style)
             panel.set(title=name, xlabel="Labelled windows", ylabel="Macro F1 on test people, %", xscale="log")
-            panel.set_xticks(LABELS, map(str, LABELS))
+            panel.set_xticks(counts, map(str, counts))
             panel.minorticks_off()
             panel.grid(alpha=0.3)
         panels[0].figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=len(METHODS))
@@ -117,19 +130,22 @@ def main(
     out: Path = Path("runs/few-labels"),
     seeds: int = 3,
     jobs: int = -1,
+    counts: Annotated[list[int] | None, typer.Option("--labels", help="One or more. Else 50 to 1000.")] = None,
+    changes: Changes = None,
 ) -> None:
+    counts = counts or list(LABELS)
     sets = {"UCI HAR": DataOptions(data="uci-har", source=uci_har), "WISDM": DataOptions(data=str(wisdm or "wisdm"))}
-    results = {name: measure(data, seeds, out, jobs) for name, data in sets.items()}
+    results = {name: measure(data, counts, changes or (), seeds, out, jobs) for name, data in sets.items()}
     rows = []
     for name, scores in results.items():
-        for index, labels in enumerate(LABELS):
+        for index, labels in enumerate(counts):
             mean = {method: values[index].mean() for method, values in scores.items()}
             gains = (max(mean[m] for m in OURS) - max(mean[m] for m in others) for others in (SUPERVISED, SEMI))
             rows.append([name, labels, *(f"{v:.1f}" for v in mean.values()), *(f"{gain:+.1f}" for gain in gains)])
         spread = np.mean([values.std(1, ddof=min(seeds - 1, 1)) for values in scores.values()])
         print(f"{name}: one seed differs from the next by a deviation of {spread:.1f} points, on average.")
     print_markdown(["Data", "Labels", *METHODS, "Over supervised", "Over semi-supervised"], rows)
-    plot(results, out / "few-labels.svg")
+    plot(results, counts, out / "few-labels.svg")
     print(f"Wrote {out / 'few-labels.svg'}")
 
 

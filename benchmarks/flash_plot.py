@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+import typer
+
 from gaitway.core.files import write_files
 from gaitway.deploy.plots import figure
 
@@ -19,9 +21,9 @@ def recipes() -> list[dict[str, str]]:
     return [dict(zip(heading, row, strict=True)) for row in rows]
 
 
-def main() -> None:
-    path = DOCS / "accuracy-flash.svg"
-    with figure(path, 1, save=lambda files: write_files(DOCS, {path.name: files[path]})) as (panel,):
+def main(out: Path = DOCS) -> None:
+    path = out / "accuracy-flash.svg"
+    with figure(path, 1, save=lambda files: write_files(out, {path.name: files[path]})) as (panel,):
         panel.figure.set_size_inches(8, 4.2)
         for row, marker in zip(recipes(), "osD^vP*X<>", strict=False):
             mean, *ends = map(float, re.findall(r"[\d.]+", row["Device %"]))
@@ -38,4 +40,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    typer.run(main)

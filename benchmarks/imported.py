@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 import typer
+from arguments import Limit
 from tables import print_markdown
 
 from gaitway import CompileOptions
@@ -30,7 +31,7 @@ def main(
     epochs: int = 6,
     seed: int = 0,
     people: Literal["validation", "test"] = "test",
-    limit: Annotated[int, typer.Option(help="Windows that the emulator runs. The integer reference scores all.")] = 60,
+    limit: Limit = 60,
     only: Annotated[str, typer.Option(help="The models whose file has this in its name.")] = "",
 ) -> None:
     dataset, split = load_data(DataOptions(data="hapt", source=source))

@@ -1,19 +1,20 @@
 """`make benchmark`: the tuned kernels beside TFLite Micro with CMSIS-NN, and beside our own portable ones.
 
-    python benchmarks/kernels.py [FOLDER]
+    python benchmarks/kernels.py [FOLDER] [--quick]
 
 FOLDER, or else GAITWAY_MLPERF_TINY, holds MLPerf Tiny's four int8 models. Every run is checked bit for bit. The exit
 status is 1 if a target is missed.
 """
 
-import os
 import sys
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
-from milliseconds import PUBLISHED, mlperf_tiny, other_boards, reference_cycles
+import typer
+from milliseconds import OTHER_BOARDS, PUBLISHED, mlperf_tiny, other_boards, reference_cycles
 from shapes import other_shapes
 from tables import print_markdown
 from tracing import count_instructions
@@ -76,10 +77,10 @@ def expect(met: bool, miss: str) -> None:
         misses.append(miss)
 
 
-def reference_models() -> None:
+def reference_models(names: list[str]) -> None:
     rows = []
-    for name, peers in PEER.items():
-        path = FOLDER / "models" / f"{name}.tflite"
+    for name in names:
+        path, peers = FOLDER / "models" / f"{name}.tflite", PEER[name]
         graph = from_file(path).graph
         for board, target in BOARDS:
             ours, plain, peer = cost(graph, board), cost(graph, board, portable=True), peers.get(board.core.name, {})
@@ -105,28 +106,35 @@ def streaming() -> None:
     print_markdown(["Streaming", "model_run", "model_stream_push", "Times fewer", "RAM B without", "RAM B with"], [row])
 
 
-def other_models() -> None:
+def other_models(shapes: dict[str, tuple[Graph, float]]) -> None:
     rows = []
-    for name, (graph, target) in other_shapes().items():
+    for name, (graph, target) in shapes.items():
         macs, instructions = sum(node.macs for node in fold_channels(graph).nodes), cost(graph, M4).instructions
         expect(instructions <= target * macs, f"{name}: {instructions / macs:.2f} instructions for a MAC, not {target}")
         rows.append([name, macs, instructions, f"{instructions / macs:.2f}"])
     print_markdown(["Network", "MACs", "M4 instructions", "For each MAC"], rows)
 
 
-if __name__ == "__main__":
-    folder = next(iter(sys.argv[1:]), os.environ.get("GAITWAY_MLPERF_TINY"))
+def main(
+    folder: Annotated[Path | None, typer.Argument(envvar="GAITWAY_MLPERF_TINY")] = None,
+    quick: Annotated[bool, typer.Option(help="Only the first model or board of each table.")] = False,
+) -> None:
+    rows = slice(1 if quick else None)
     files = [task["file"] for task in PUBLISHED["mlperf"].values()]
     if folder and (missing := [file for file in files if not Path(folder, file).is_file()]):
         sys.exit(f"{folder} lacks {', '.join(missing)}. They are in github.com/mlcommons/tiny.")
-    other_models()
+    other_models(dict(list(other_shapes().items())[rows]))
     streaming()
-    reference_models()
+    reference_models(list(PEER)[rows])
     print("Our cycles and milliseconds are modelled. The published ones were measured on hardware.\n")
-    reference_cycles(expect)
-    other_boards(expect)
+    reference_cycles(list(PUBLISHED["first_release"])[rows], expect)
+    other_boards(OTHER_BOARDS[rows], expect)
     if folder:
-        mlperf_tiny(Path(folder), expect)
+        mlperf_tiny(folder, list(PUBLISHED["mlperf"])[rows], expect)
     else:
         print(f"For MLPerf Tiny, run `make benchmark MLPERF=FOLDER`, on a folder with {', '.join(files)}.")
     sys.exit("Missed:\n" + "\n".join(misses) if misses else 0)
+
+
+if __name__ == "__main__":
+    typer.run(main)

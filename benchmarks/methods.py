@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import typer
+from arguments import Changes, Limit
 from recipes import checked, spread, trained
 from tables import print_markdown
 from tflite_micro.python.tflite_micro import runtime
@@ -37,7 +38,10 @@ def check_tflite_micro(folder: Path) -> None:
             raise SystemExit(f"{folder}: TFLite Micro differs from the integer reference")
 
 
-def cosines(reports: list[dict[str, Any]]) -> str:
+def cosines(reports: list[dict[str, Any]]) -> str | None:
+    """A report has none if --limit leaves the emulator too few windows."""
+    if not all(report["similarity"] for report in reports):
+        return None
     mean = np.mean([report["similarity"]["cosines"] for report in reports], axis=0)
     same = np.eye(len(mean), dtype=bool)
     return f"{mean[same].mean():.2f}, {mean[~same].mean():.2f}"
@@ -47,13 +51,16 @@ def main(
     source: Annotated[Path | None, typer.Option(help="UCI HAR's folder or archive, if you have it.")] = None,
     out: Path = Path("runs/methods"),
     seeds: int = 3,
+    changes: Changes = None,
+    limit: Limit = None,
 ) -> None:
     data, rows = DataOptions(data="uci-har", source=source), []
-    for name, (recipe, changes, labels) in RUNS.items():
+    for name, (recipe, own, labels) in RUNS.items():
         reports = []
         for seed in range(seeds):
-            folder = out / "-".join([recipe, *changes, str(seed)])
-            reports.append(checked(trained(folder, data, recipe=recipe, changes=changes, seed=seed, labels=labels)))
+            folder = out / "-".join([recipe, *own, str(seed)])
+            trained(folder, data, recipe=recipe, changes=(*own, *(changes or ())), seed=seed, labels=labels)
+            reports.append(checked(folder, limit))
             check_tflite_micro(folder)
         scores = spread(reports, "float"), spread(reports, "device"), spread(reports, "device", "macro_f1")
         memory, seconds = reports[0]["memory"], round(max(report["training"]["seconds"] for report in reports))

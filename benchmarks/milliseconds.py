@@ -1,7 +1,7 @@
 """Cycles on chips, by the timing model. Ours are modelled; the published latencies beside them were measured."""
 
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -46,9 +46,10 @@ class Build:
         return 1000 * self.cost(**flash).cycles / (self.board.clock_hz or 1)
 
 
-def mlperf_tiny(folder: Path, expect: Expect) -> None:
+def mlperf_tiny(folder: Path, names: Sequence[str], expect: Expect) -> None:
     rows = []
-    for name, task in PUBLISHED["mlperf"].items():
+    for name in names:
+        task = PUBLISHED["mlperf"][name]
         speed, size = (Build(from_file(folder / task["file"]).graph, L4R5, goal, expect) for goal in ("speed", "ram"))
         ms = speed.ms(line_bytes=16)
         expect(ms <= task["target_ms"], f"{name}: {ms:.2f} ms, modelled, and not {task['target_ms']}")
@@ -59,9 +60,10 @@ def mlperf_tiny(folder: Path, expect: Expect) -> None:
     print_markdown(["MLPerf Tiny", "Best measured ms", "Target", *speed_columns, "`ram`, modelled ms", "Arena B"], rows)
 
 
-def reference_cycles(expect: Expect) -> None:
+def reference_cycles(names: Sequence[str], expect: Expect) -> None:
     rows = []
-    for name, before in PUBLISHED["first_release"].items():
+    for name in names:
+        before = PUBLISHED["first_release"][name]
         graph = from_file(FOLDER / "models" / f"{name}.tflite").graph
         speed, size = (Build(graph, L4R5, goal, expect) for goal in ("speed", "ram"))
         cost = speed.cost(line_bytes=16)
@@ -77,9 +79,9 @@ def reference_cycles(expect: Expect) -> None:
     print_markdown(heading, rows)
 
 
-def other_boards(expect: Expect) -> None:
+def other_boards(names: Sequence[str], expect: Expect) -> None:
     graph, rows = from_file(FOLDER / "models" / "ref_small_avgpool.tflite").graph, []
-    for board in map(load_board, OTHER_BOARDS):
+    for board in map(load_board, names):
         speed, size = (Build(graph, board, goal, expect) for goal in ("speed", "ram"))
         fast, small = speed.ms(), size.ms()
         expect(fast <= small, f"{board.name}: `speed` is slower than `ram`")

@@ -1,5 +1,8 @@
 """Compiles each paper recipe with untrained weights for the M4, and says which real boards have room for it."""
 
+from typing import Annotated
+
+import typer
 from tables import print_markdown
 
 from gaitway.compile.c.isa.catalog import ISAS
@@ -40,9 +43,9 @@ def untrained(name: str) -> SavedModel:
     return untrained_model(recipe, signal)
 
 
-def main() -> None:
+def main(only: Annotated[str, typer.Option(help="A pattern for the recipes' names, such as lego-*.")] = "*") -> None:
     rows = []
-    for path in sorted((RECIPES / "paper").glob("*.toml")):
+    for path in sorted((RECIPES / "paper").glob(f"{only}.toml")):
         graph = from_saved(untrained(path.stem), ISAS["dsp"]).graph
         program = Program(graph, ISAS["dsp"])
         flash = sum(kernel.constant_bytes + CODE_BYTES for kernel in program.kernels)
@@ -58,4 +61,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    typer.run(main)

@@ -1,16 +1,17 @@
 """What quantising costs float models as people write them in torch, with plain int8 and with the cures.
 
-python benchmarks/quantising.py [DATA [SOURCE]]. Each is trained for 600 steps, and scored on the test people.
+python benchmarks/quantising.py [DATA [SOURCE]]. Each is trained briefly, and scored on the test people.
 """
 
-import sys
 import tempfile
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import torch
+import typer
 from tables import print_markdown
 from torch import nn
 
@@ -31,7 +32,7 @@ from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import cut_windows
 from gaitway.ingest.options import DataOptions
 
-STEPS, CALIBRATION = 600, 600
+CALIBRATION = 600  # windows
 MILLI_G = np.array([1000, 1000, 1000, 1, 1, 1], np.float32)
 
 
@@ -72,11 +73,11 @@ def perceptron(classes: int) -> list[nn.Module]:
     return [nn.Flatten(), nn.Linear(6 * 128, 48), nn.ReLU(), nn.Linear(48, 24), nn.ReLU(), nn.Linear(24, classes)]
 
 
-def trained(layers: list[nn.Module], windows: np.ndarray, labels: np.ndarray, path: Path) -> Graph:
+def trained(layers: list[nn.Module], windows: np.ndarray, labels: np.ndarray, steps: int, path: Path) -> Graph:
     model, x, y = nn.Sequential(*layers), torch.tensor(windows).transpose(1, 2), torch.tensor(labels)
     optimiser = torch.optim.Adam(model.parameters(), weight_decay=1e-4)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.01, total_steps=STEPS)
-    for _ in range(STEPS):
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.01, total_steps=steps)
+    for _ in range(steps):
         batch = torch.randint(len(x), (48,))
         optimiser.zero_grad()
         nn.functional.cross_entropy(model(x[batch]), y[batch]).backward()
@@ -111,8 +112,12 @@ def price_of_16_bits(model: Path, calibration: np.ndarray) -> None:
     print_markdown(["--activations", "Instructions on the M4", "RAM B", "Flash B"], rows)
 
 
-def main(data: str = "demo", source: str | None = None) -> None:
-    dataset, split = load_data(DataOptions(data=data, source=Path(source) if source else None))
+def main(
+    data: Annotated[str, typer.Argument()] = "demo",
+    source: Annotated[Path | None, typer.Argument()] = None,
+    steps: int = 600,
+) -> None:
+    dataset, split = load_data(DataOptions(data=data, source=source))
     train, test = cut_windows(dataset, split.train), cut_windows(dataset, split.test)
     random, rows = np.random.default_rng(0), []
     calibration = train.array(random.permutation(len(train))[:CALIBRATION])
@@ -122,7 +127,7 @@ def main(data: str = "demo", source: str | None = None) -> None:
         for make in (relu_then_norm, global_maximum, separable, perceptron, normalising):
             torch.manual_seed(0)
             units, path = MILLI_G if make is normalising else 1, Path(folder, f"{make.__name__}.onnx")
-            floats = trained(make(len(dataset.classes)), train.array() * units, train.labels, path)
+            floats = trained(make(len(dataset.classes)), train.array() * units, train.labels, steps, path)
             rows.append([make.__name__, *row(floats, calibration * units, test.array() * units, test.labels)])
             if make is separable:
                 rows.append(["separable, spikes in calibration", *row(floats, spiked, test.array(), test.labels)])
@@ -131,4 +136,4 @@ def main(data: str = "demo", source: str | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    typer.run(main)

@@ -3,11 +3,13 @@
 Runs that are already in the output folder are not trained again, so it can be stopped and resumed.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
+from arguments import Changes, Limit
 from tables import print_markdown
 
 from gaitway.compile.options import CompileOptions
@@ -62,33 +64,36 @@ def main(
     seeds: int = 3,
     paper_epochs: Annotated[int, typer.Option(help="The papers train for 500. 0 leaves their networks out.")] = 15,
     all_papers: Annotated[bool, typer.Option(help="Also the four networks besides baseline and predsim.")] = False,
+    only: Annotated[list[str] | None, typer.Option(help="A compact recipe, in place of all. Can be repeated.")] = None,
+    changes: Changes = None,
+    limit: Limit = None,
 ) -> None:
-    data = DataOptions(data="uci-har", source=source)
+    data, changes = DataOptions(data="uci-har", source=source), changes or []
     heading = ["Parameters", "Largest layer", "MACs", "Flash B", "RAM B", "Instructions"]
     rows = []
-    for recipe in COMPACT if seeds else ():
-        reports = [checked(trained(out / f"{recipe}-{s}", data, recipe=recipe, seed=s)) for s in range(seeds)]
+    for recipe in (only or COMPACT) if seeds else ():
+        folders = (trained(out / f"{recipe}-{s}", data, recipe=recipe, changes=changes, seed=s) for s in range(seeds))
+        reports = [checked(folder, limit) for folder in folders]
         rows.append([f"`{recipe}`", spread(reports, "float"), spread(reports, "device"), *costs(reports[0])])
     print_markdown(["Recipe", "Float %", "Device %", *heading], rows)
     if seeds:
-        forms(out, data)
+        forms(out, data, changes)
     rows = []
     for name in (PAPERS if all_papers else ("baseline", "predsim")) if paper_epochs else ():
-        recipe, changes, published = PAPERS[name]
-        changes = (*changes, f"epochs={paper_epochs}")
-        report = checked(trained(out / f"paper-{name.replace(' ', '-')}", data, recipe=recipe, changes=changes), 6)
-        rows.append(
-            [name, published, paper_epochs, f"{100 * report['accuracy']['float']['accuracy']:.2f}", *costs(report)]
-        )
-    print_markdown(["Network", "Paper %", "Epochs", "Float %", *heading], rows)
+        recipe, own, published = PAPERS[name]
+        own = (*own, *changes, f"epochs={paper_epochs}")
+        report = checked(trained(out / f"paper-{name.replace(' ', '-')}", data, recipe=recipe, changes=own), 6)
+        rows.append([name, published, paper_epochs, f"{100 * report['accuracy']['float']['accuracy']:.2f}"])
+    print_markdown(["Network", "Paper %", "Epochs", "Float %"], rows)
 
 
-def forms(out: Path, data: DataOptions) -> None:
+def forms(out: Path, data: DataOptions, changes: Sequence[str]) -> None:
     """What sharing bricks saves, and what experts cost. Neither depends on how long the weights were trained."""
-    plain = trained(out / "plain", data, recipe="condconv", changes=["experts=1", "epochs=1"])
+    lego = trained(out / "lego-0", data, recipe="lego", changes=changes)
+    plain = trained(out / "plain", data, recipe="condconv", changes=[*changes, "experts=1", "epochs=1"])
     rows = []
     for name, folder, form in (
-        ("`lego`, merged", out / "lego-0", "merged"),
+        ("`lego`, merged", lego, "merged"),
         ("`condconv` without experts", plain, "auto"),
     ):
         copy = compile_run(folder, options=CompileOptions(lego=form), out=out / "scratch").folder

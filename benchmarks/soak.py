@@ -1,9 +1,11 @@
-"""10,000 windows through the emulated M4, with the memory of both sides after each thousand."""
+"""Sends many windows through the emulated M4, and prints the memory of both sides after each tenth of them."""
 
 import resource
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+import typer
 from tables import print_markdown
 
 from gaitway.compile.c.isa.catalog import ISAS
@@ -16,13 +18,13 @@ from gaitway.firmware_bridge.launch import launch
 from gaitway.profiles.board import load_board
 
 
-def main() -> None:
+def main(windows: Annotated[int, typer.Option(min=10)] = 10_000) -> None:
     graph, board = from_file(Path(__file__).parent / "models" / "ref_tiny.tflite").graph, load_board("mps2-an386")
     package, random, rows = write_c(graph, ISAS["dsp"]), np.random.default_rng(0), []
     with launch(board, build_firmware(board, package.files), "semihosting") as link:
-        device = Device(link, package.hash)
-        for done in range(1000, 10_001, 1000):
-            inputs = random.integers(-128, 128, (1000, graph.input.size), np.int8)
+        device, step = Device(link, package.hash), windows // 10
+        for done in range(step, windows + 1, step):
+            inputs = random.integers(-128, 128, (step, graph.input.size), np.int8)
             results = [device.run(window) for window in inputs]
             wrong = int((np.array([result.scores for result in results]) != run_int8(graph, inputs)).any(1).sum())
             stack = max(result.stack_bytes + result.agent_stack_bytes for result in results)
@@ -31,4 +33,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    typer.run(main)

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import numpy as np
 import typer
+from arguments import Changes
 from tables import print_markdown
 
 from gaitway.compile.c.signal import quantize_samples
@@ -28,18 +29,21 @@ from gaitway.deploy.stages.options import BenchOptions, TrainOptions
 from gaitway.deploy.stages.train import train_run
 from gaitway.firmware_bridge.options import DeviceOptions
 from gaitway.ingest.catalog import load_data
-from gaitway.ingest.dataset import cut_windows
+from gaitway.ingest.dataset import Dataset, cut_windows
 from gaitway.ingest.options import DataOptions
+from gaitway.ingest.splits.split import Split
 from gaitway.train.fit import fit
-from gaitway.train.recipe import DEFAULT_RECIPE, load_recipe
+from gaitway.train.recipe import DEFAULT_RECIPE, Recipe, load_recipe
 
 FAST = DeviceOptions(link="semihosting")
 SENT = 60  # examples for the device; the twin teaches the other people
 HALF_ROUND = np.array([-1, -1, 1] * 2, np.float32)  # about z, for the accelerometer and the gyroscope
 
 
-def trained(folder: Path, data: DataOptions, seed: int) -> Path:
-    return folder if (folder / MODEL_FILE).exists() else train_run(folder, data, TrainOptions(seed=seed))
+def trained(folder: Path, data: DataOptions, changes: list[str], seed: int) -> Path:
+    return (
+        folder if (folder / MODEL_FILE).exists() else train_run(folder, data, TrainOptions(changes=changes, seed=seed))
+    )
 
 
 def benched(folder: Path, how: CompileOptions, windows: Path | None = None, limit: int = SENT) -> Report:
@@ -76,16 +80,13 @@ def cost_row(name: str, folder: Path) -> list[object]:
     return [name, *more, teaching["ram_bytes"], teaching["stack_bytes"] - plain["memory"]["stack_bytes"], run, *work]
 
 
-def without_class(folder: Path, left_out: int, seed: int) -> Path:
-    dataset, split = load_data(DataOptions())
+def without_class(folder: Path, dataset: Dataset, split: Split, recipe: Recipe, left_out: int, seed: int) -> Path:
     if not (folder / MODEL_FILE).exists():
         rest = tuple(
             replace(r, label=r.label - (r.label > left_out)) for r in dataset.recordings if r.label != left_out
         )
         classes = tuple(name for label, name in enumerate(dataset.classes) if label != left_out)
-        model, _ = fit(
-            replace(dataset, classes=classes, recordings=rest, streams=()), split, load_recipe(DEFAULT_RECIPE), seed
-        )
+        model, _ = fit(replace(dataset, classes=classes, recordings=rest, streams=()), split, recipe, seed)
         write_files(folder, {MODEL_FILE: model.to_bytes()})
     return compile_run(folder, options=CompileOptions(spare_classes=1)).folder
 
@@ -102,9 +103,8 @@ def answers(live: LiveModel, examples: np.ndarray, labels: np.ndarray, later: np
     return given
 
 
-def new_class_scores(folder: Path, left_out: int) -> np.ndarray:
+def new_class_scores(folder: Path, dataset: Dataset, split: Split, left_out: int) -> np.ndarray:
     """The others' accuracy before; then the new class's recall and the others', with all taught and with it alone."""
-    dataset, split = load_data(DataOptions())
     test, new, rows = cut_windows(dataset, split.test), len(dataset.classes) - 1, []
     labels = np.where(test.labels == left_out, new, test.labels - (test.labels > left_out))
     with live_model(folder, options=FAST) as live:
@@ -118,13 +118,12 @@ def new_class_scores(folder: Path, left_out: int) -> np.ndarray:
     return np.mean(rows, axis=0)
 
 
-def new_class_rows(out: Path, seeds: int) -> list[list[str]]:
-    classes = load_data(DataOptions())[0].classes
-    scores = [
-        np.mean([new_class_scores(without_class(out / f"without-{name}-{s}", c, s), c) for s in range(seeds)], axis=0)
-        for c, name in enumerate(classes)
-    ]
-    named = zip((*classes, "Mean"), (*scores, np.mean(scores, axis=0)), strict=True)
+def new_class_rows(out: Path, data: DataOptions, recipe: Recipe, seeds: int) -> list[list[str]]:
+    (dataset, split), scores = load_data(data), []
+    for label, name in enumerate(dataset.classes):
+        folders = (without_class(out / f"without-{name}-{s}", dataset, split, recipe, label, s) for s in range(seeds))
+        scores.append(np.mean([new_class_scores(folder, dataset, split, label) for folder in folders], axis=0))
+    named = zip((*dataset.classes, "Mean"), (*scores, np.mean(scores, axis=0)), strict=True)
     return [[name, *(f"{100 * value:.1f}" for value in row)] for name, row in named]
 
 
@@ -134,17 +133,23 @@ def main(
     out: Path = Path("runs/teaching"),
     seeds: int = 3,
     tables: Annotated[str, typer.Option(help="Which to print.")] = "wearers,costs,new",
+    own: Annotated[str, typer.Option("--data", help="An accelerometer's and a gyroscope's six channels.")] = "demo",
+    changes: Changes = None,
 ) -> None:
+    own_name, changes = Path(own).stem, changes or []
     pockets = DataOptions(data=str(wisdm))
     sets = {"wisdm": pockets, "wisdm-fixed": replace(pockets, orientation="fixed")} if wisdm else {}
     sets |= {"hapt": DataOptions(data="hapt", source=hapt)} if hapt else {}
-    sets |= {"demo": DataOptions()}
+    sets |= {own_name: DataOptions(data=own)}
     with quiet():
-        runs = {name: [trained(out / f"{name}-{s}", data, s) for s in range(seeds)] for name, data in sets.items()}
+        runs = {
+            name: [trained(out / f"{name}-{s}", data, changes, s) for s in range(seeds)] for name, data in sets.items()
+        }
         if "wearers" in tables:
             how = CompileOptions(teachable=True)
             rows = [wearer_row(name, [benched(folder, how) for folder in folders]) for name, folders in runs.items()]
-            rows.append(wearer_row("demo, turned", [benched(folder, how, turned(folder)) for folder in runs["demo"]]))
+            reports = [benched(folder, how, turned(folder)) for folder in runs[own_name]]
+            rows.append(wearer_row(f"{own_name}, turned", reports))
             print_markdown(["Data", "People", "Before %", "After %", "Worst before %", "Worst after %"], rows)
         if "costs" in tables:
             heading = [
@@ -160,7 +165,7 @@ def main(
             print_markdown(heading, [cost_row(name, folders[0]) for name, folders in runs.items()])
         if "new" in tables:
             heading = ["Left out", "Others before %", "Recall %", "Others %", "Alone: recall %", "Alone: others %"]
-            print_markdown(heading, new_class_rows(out, seeds))
+            print_markdown(heading, new_class_rows(out, sets[own_name], load_recipe(DEFAULT_RECIPE, changes), seeds))
 
 
 if __name__ == "__main__":

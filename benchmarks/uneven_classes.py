@@ -46,12 +46,14 @@ def main(
     validate: bool = False,
     out: Path = Path("runs/uneven-classes"),
     seeds: int = 3,
+    epochs: Annotated[int | None, typer.Option(help="For both recipes, in place of their own.")] = None,
 ) -> None:
     options = DataOptions(data=data, source=source)
     dataset, whole = load_data(options)
     splits = [Split(fold.train, (), fold.validation) for fold in folds(dataset, whole, FOLDS)] if validate else [whole]
     folder, rows = out / data_digest(options)[:16], []
-    recipes = load_recipe("ladder-baseline"), load_recipe("ladder", changes or ())
+    both = [f"epochs={epochs}"] if epochs else []
+    recipes = load_recipe("ladder-baseline", both), load_recipe("ladder", [*both, *(changes or ())])
     for count in labels or LABELS:
         scores, ways = np.zeros((len(recipes), seeds)), []
         for seed in range(seeds):

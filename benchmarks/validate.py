@@ -1,10 +1,10 @@
 """Scores a recipe without its test people: four folds over everyone else. The shipped settings were chosen with it."""
 
 from pathlib import Path
-from typing import Annotated
 
 import numpy as np
 import typer
+from arguments import Changes
 
 from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import Dataset, cut_windows
@@ -34,7 +34,7 @@ def main(
     source: Path | None = None,
     seed: int = 0,
     labels: int | None = None,
-    changes: Annotated[list[str] | None, typer.Option("--set")] = None,
+    changes: Changes = None,
 ) -> None:
     dataset, split = load_data(DataOptions(data=data, source=source))
     scores = cross_validate(dataset, split, load_recipe(recipe, changes or ()), seed, labels)
