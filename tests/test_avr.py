@@ -79,6 +79,7 @@ def test_every_kind_of_layer(tmp_path, monkeypatch):
     np.testing.assert_array_equal(scores, run_int8(graph, inputs[-4:]).reshape(-1))
 
 
+@pytest.mark.slow
 def test_the_detector(teachable, tmp_path):
     source = replace(teachable, learner=None)
     motion = np.concatenate([recording.samples for recording in waves().recordings[:3]])[:900]
@@ -102,6 +103,7 @@ def test_the_learner(teachable, tmp_path):
     np.testing.assert_array_equal(said, expected)
 
 
+@pytest.mark.slow
 def test_the_arduino_library_builds_and_runs_on_a_mega(model, tmp_path):
     write_files(tmp_path / "run", {"model.safetensors": model.to_bytes()})
     library, build = tmp_path / "libraries" / "Gaitway_model", tmp_path / "build"

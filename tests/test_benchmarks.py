@@ -87,7 +87,6 @@ def test_compile_time(script):
     assert min(figures(table, "60")) > 0
 
 
-@pytest.mark.slow
 def test_cycles(script):
     [[*layers, whole]] = tables(script(BENCHMARKS / "models/ref_tiny.tflite", "--flash", "line_bytes=16"))
     assert sum(figures(layers, "MACs")) == number(whole["MACs"])
@@ -160,7 +159,6 @@ def test_methods(script, uci_har, tmp_path):
     assert number(table[0]["Cosine within, between"]) == pytest.approx(cosines.mean(), abs=0.01)
 
 
-@pytest.mark.slow
 def test_paper_sizes(script):
     [[row]] = tables(script("--only", "local-uci-har"))
     published = tables((ROOT / "docs/results.md").read_text())
@@ -196,7 +194,6 @@ def test_recipes(script, uci_har, tmp_path):
     assert list(lego) in headings and list(papers[0]) in headings
 
 
-@pytest.mark.slow
 def test_soak(script):
     [table] = tables(script("--windows", 30))
     assert figures(table, "Windows") == list(range(3, 31, 3))
@@ -217,7 +214,6 @@ def test_teaching(script, tmp_path):
     assert len(new) == 4 and number(new[-1]["Recall %"]) > 50
 
 
-@pytest.mark.slow
 def test_uneven_classes(script, windows):
     arguments = "--data", windows, "--labels", 12, "--seeds", 1, "--epochs", 1, "--set=batches=2"
     [[row]] = first = tables(script(*arguments))
@@ -225,7 +221,6 @@ def test_uneven_classes(script, windows):
     assert tables(script(*arguments)) == first  # from the stored scores
 
 
-@pytest.mark.slow
 def test_validate(script, windows):
     mean, *folds = map(float, re.findall(r"([\d.]+)%", script("cnn", "--data", windows, *SMALL, "--set=epochs=3")))
     assert len(folds) == 4

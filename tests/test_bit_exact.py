@@ -57,13 +57,14 @@ def test_files_of_a_random_network(seed):
     assert np.abs(steps - expected[:5]).mean() < 1
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 @pytest.mark.parametrize("board", TUNED_BOARDS)
 def test_tuned_c_of_a_random_network(board, seed):
     _, graph, inputs = random_network(10 * TUNED_BOARDS.index(board) + seed, branches=6)
     np.testing.assert_array_equal(run_c(graph, inputs, roomy(board)), run_int8(graph, inputs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_portable_c_under_sanitisers(seed):
     _, graph, inputs = random_network(100 + seed, branches=6)
@@ -75,6 +76,7 @@ def test_portable_c_under_sanitisers(seed):
         np.testing.assert_array_equal([device.run(x).scores for x in inputs], run_int8(graph, inputs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("board", "target", "kernels"),
     [
@@ -97,6 +99,7 @@ def test_clang_builds_the_tuned_kernels(board, target, kernels):
         np.testing.assert_array_equal([device.run(x).scores for x in inputs], run_int8(graph, inputs))
 
 
+@pytest.mark.slow
 def test_neon_on_a_core_without_dot_product():
     board = load_board("arm64")
     board = board.model_copy(
@@ -139,6 +142,7 @@ def extreme_network():
     return build.finish(build.add(Op.CONCAT, *ends, axes=(2,))), inputs.astype(np.int8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", TUNED_BOARDS)
 def test_extreme_weights_and_scales(board):
     graph, inputs = extreme_network()

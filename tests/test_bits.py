@@ -44,6 +44,7 @@ def shared(graph, isa="dsp"):
     return [kernel for kernel in Program(graph, ISAS[isa]).kernels if isinstance(kernel, CommonConv)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "board"), list(enumerate(TUNED_BOARDS)))
 def test_packed_c_equals_tflite_micro(seed, board, sharing):
     _, graph, inputs = levelled_network(seed)
@@ -54,6 +55,7 @@ def test_packed_c_equals_tflite_micro(seed, board, sharing):
     np.testing.assert_array_equal(run_c(graph, inputs, roomy(board)), expected)
 
 
+@pytest.mark.slow
 def test_the_plain_twin_under_sanitisers(sharing):
     _, graph, inputs = levelled_network(11)
     board = load_board("host")
@@ -63,6 +65,7 @@ def test_the_plain_twin_under_sanitisers(sharing):
         np.testing.assert_array_equal([device.run(x).scores for x in inputs], run_int8(graph, inputs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", ["mps2-an386", "microbit", "mps3-an547"])
 def test_clang_builds_the_shared_code(board):
     _, graph, inputs = levelled_network(12)

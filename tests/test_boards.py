@@ -61,6 +61,7 @@ def test_every_profile_builds_or_says_what_it_needs(board, tmp_path, monkeypatch
         assert build_firmware(board, sources).whole.flash > 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "machine", "uart"),
     [("nucleo_f401re", "netduinoplus2", 1), ("nucleo_f411re", "netduinoplus2", 1), ("bbc_microbit", "microbit", 0)],
@@ -146,6 +147,7 @@ def test_the_l4r5_goes_to_120_mhz_in_the_order_that_st_gives():
     assert 256 * 120e6 / divider == pytest.approx(115_200, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "machine"), [("rpi_pico", "mps2-an386"), ("esp32c3", "virt"), ("apollo510_evb", "mps3-an547")]
 )
@@ -197,6 +199,7 @@ def test_two_jobs_cannot_take_one_device(run, tmp_path):
     assert (outcome.status, "Another job" in outcome.err) == (3, True)
 
 
+@pytest.mark.slow
 def test_a_users_own_board_as_the_docs_describe_it(run, tmp_path):
     """The example's chip is QEMU's mps2-an386, and its flasher a copy. So the run takes the path of real hardware."""
     section = (ROOT / "docs" / "boards.md").read_text().split("## Adding a board")[1]
@@ -218,6 +221,7 @@ def test_a_users_own_board_as_the_docs_describe_it(run, tmp_path):
     assert latency["ms"] == pytest.approx(latency["cycles"] / 25_000, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_regression_from_the_baseline_fails(run, tmp_path):
     assert gaitway("bench", run, *QUICK).status == 0
     assert gaitway("bench", run, *QUICK, "--baseline", run / "report.json").status == 0
@@ -234,6 +238,7 @@ def test_a_regression_from_the_baseline_fails(run, tmp_path):
     assert "same board" in gaitway("bench", run, *options, "--board", "microbit").err
 
 
+@pytest.mark.slow
 def test_the_pytest_fixture(run, tmp_path):
     (tmp_path / "test_mine.py").write_text(
         "import numpy as np\n"

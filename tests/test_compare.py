@@ -31,6 +31,7 @@ def profile(folder, name, text):
     return folder / f"{name}.toml"
 
 
+@pytest.mark.slow
 def test_every_profile_gets_a_row_that_agrees_with_a_bench(run):
     before = snapshot(run)
     outcome = gaitway("compare", run)
@@ -70,6 +71,7 @@ def test_every_profile_gets_a_row_that_agrees_with_a_bench(run):
     assert (line["fits"], float(line["ms"]), line["latency_source"]) == ("true", row["latency"]["ms"], "estimated")
 
 
+@pytest.mark.slow
 def test_a_budget_sorts_out_boards(run, tmp_path):
     tiny = profile(tmp_path, "tiny", 'extends = "nucleo_f401re"\nram_bytes = 2048')
     slow = profile(tmp_path, "slow", 'extends = "nucleo_f401re"\nram_bytes = "8K"\nclock_hz = 16384')
@@ -85,6 +87,7 @@ def test_a_budget_sorts_out_boards(run, tmp_path):
     assert gaitway("compare", run, "--boards", "microbit", "--min-accuracy", "0.999").status == 1
 
 
+@pytest.mark.slow
 def test_boards_that_get_the_same_c_share_a_build(run, monkeypatch):
     monkeypatch.setattr(cores.joblib, "cpu_count", lambda: 1)  # so that the calls are made in this process
     with mock.patch.object(cores, "count_on_core", wraps=cores.count_on_core) as counting:
@@ -110,6 +113,7 @@ def test_it_names_what_one_would_buy(run):
     assert (outcome.status, rows_in(run)["esp32s3"]["fits"]) == (1, False)
 
 
+@pytest.mark.slow
 def test_a_streaming_model_is_judged_by_one_push(run):
     compile_run(run, "nucleo_f401re", CompileOptions(stream_hop=9))
     [row] = compare(run, ["nucleo_f401re"], ONE_WINDOW)["boards"]
@@ -138,6 +142,7 @@ def test_several_models_ours_and_imported(run, tmp_path, monkeypatch):
     assert "Models against boards" in page and "<i>" not in page
 
 
+@pytest.mark.slow
 def test_a_board_without_room_gets_the_smaller_form_of_lego_layers(tmp_path):
     model, _ = quick_fit("epochs=1", "widths=16,128,128", "kernels=5,5,3", "o=2", "m=0.75")
     (tmp_path / "model.safetensors").write_bytes(model.to_bytes())
@@ -146,6 +151,7 @@ def test_a_board_without_room_gets_the_smaller_form_of_lego_layers(tmp_path):
     assert [(row["fits"], row["model"]["lego"][1]["form"]) for row in rows] == [(True, "shared"), (True, "merged")]
 
 
+@pytest.mark.slow
 def test_a_measurement_replaces_the_estimate_for_that_model_only(run, tmp_path):
     """A board's firmware runs in QEMU behind a socket, so the bench takes it for hardware."""
     mine = profile(

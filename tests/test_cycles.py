@@ -156,6 +156,7 @@ def test_it_runs_the_instructions_that_qemu_counts(name, seed):
     assert run.whole.instructions == pytest.approx(counted, abs=1)
 
 
+@pytest.mark.slow
 def test_a_report_has_cycles_by_layer_and_a_budget_takes_the_slow_end(run, monkeypatch):
     outcome = gaitway("bench", run, "--board", "nucleo_l4r5zi", *QUICK)
     report = report_of(run)
@@ -178,6 +179,7 @@ def test_a_report_has_cycles_by_layer_and_a_budget_takes_the_slow_end(run, monke
     assert ranged["ms_range"][0] < latency["ms"] < latency["ms_range"][1] < ranged["ms_range"][1]
 
 
+@pytest.mark.slow
 def test_a_profile_without_a_flash_table_is_taken_to_be_slow(run, tmp_path):
     old = 'kind = "hardware"\ncore = "cortex-m4"\nclock_hz = 96_000_000\nflash_bytes = "1M"\nram_bytes = "64K"\n'
     found = []

@@ -55,6 +55,7 @@ def test_deploy_then_again_unchanged(tmp_path):
     assert (tmp_path / made[0]).stat().st_mtime_ns == times[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", [name for name in board_names() if load_board(name).kind in ("emulated", "host")])
 def test_every_board_over_its_serial_port(run, board):
     assert gaitway("bench", run, "--board", board, "--limit", "7").status == 0
@@ -63,6 +64,7 @@ def test_every_board_over_its_serial_port(run, board):
     assert report["accuracy"]["mismatched_windows"] == 0
 
 
+@pytest.mark.slow
 def test_a_budget_missed_by_one_byte(run):
     assert gaitway("bench", run, *FAST, "--max-flash", 1, "--max-ram", 1).status == 1  # as small as it gets
     flash, ram = (report_of(run)["memory"][key] for key in ("flash_bytes", "ram_bytes"))
@@ -86,6 +88,7 @@ def test_a_model_that_cannot_fit_is_never_started(run, tmp_path, monkeypatch):
     assert report_of(run)["accuracy"]["device"]["accuracy"] is None
 
 
+@pytest.mark.slow
 def test_a_moved_folder_remembers_how_it_was_compiled(run, tmp_path):
     assert gaitway("compile", run, "--board", "mps2-an505", "--name", "walk", "--stream-hop", "18").status == 0
     moved = Path(shutil.move(run, tmp_path / "it's a, $folder"))
@@ -103,6 +106,7 @@ def test_a_moved_folder_remembers_how_it_was_compiled(run, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_users_profile_is_read_again_and_outlived(run, tmp_path):
     profile = tmp_path / "mine.toml"
     profile.write_text('extends = "mps2-an386"\n')
@@ -154,6 +158,7 @@ def test_a_missing_tool_exits_3_and_says_how_to_get_it(run, monkeypatch):
     assert (outcome.status, "qemu-system-arm" in outcome.err, "install" in outcome.out) == (3, True, True)
 
 
+@pytest.mark.slow
 def test_class_names_stay_text_in_every_report(tmp_path):
     data = waves(("<script>x</script>", "a|b *c* [/red]", "\x1b[2J&"))
     test = cut_windows(data, ["5"])
@@ -167,6 +172,7 @@ def test_class_names_stay_text_in_every_report(tmp_path):
     assert r"a\|b \*c\*" in (tmp_path / "report.md").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the emulator through /proc")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_bench_leaves_no_emulator_and_loses_nothing(run, stop, tmp_path):

@@ -109,6 +109,7 @@ def test_an_overrun_leaves_decisions_out_and_spoils_none(fed, how, hops):
     assert got[-1, 1] == numbers[-1] + 1 - len(got) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hop", "streamed", "softmax"), [(1, 0, 0), (7, 0, 1), (16, 1, 0), (36, 0, 0), (55, 0, 0)])
 def test_any_hop_equals_the_twin(steady, hop, streamed, softmax, tmp_path):
     source, detection = steady

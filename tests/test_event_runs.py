@@ -156,6 +156,7 @@ def test_a_lost_file_of_streams_is_refused(folder):
     assert (gaitway("bench", folder, *FAST).status, passing_files(folder)) == (2, [])
 
 
+@pytest.mark.slow
 def test_compare_has_the_same_events(deployed, folder):
     assert gaitway("compare", folder, "--boards", "nucleo_f401re", "--min-event-recall", "0.9").status == 0
     (row,) = json.loads((folder / "compare.json").read_text())["boards"]
@@ -205,6 +206,7 @@ def test_an_export_fires_when_the_device_did(folder, tmp_path):
     assert printed.splitlines() == [f"{name} {at:.2f}" for name, at in triggers_of(report_of(folder)["events"])]
 
 
+@pytest.mark.slow
 def test_a_folder_of_takes_needs_only_the_pattern_and_the_rate(tmp_path):
     random = np.random.default_rng(1)
 
@@ -222,6 +224,7 @@ def test_a_folder_of_takes_needs_only_the_pattern_and_the_rate(tmp_path):
     assert events["total"] >= 6
 
 
+@pytest.mark.slow
 def test_fit_searches_for_an_event_model(tmp_path):
     search = "--board", "mps2-an386", "--max-flash", "16K", "--trials", "1", "--limit", "3", *FAST
     outcome = gaitway("fit", *write_logs(tmp_path), *SMALL[2:], *search, "--out", tmp_path / "run")
@@ -231,6 +234,7 @@ def test_fit_searches_for_an_event_model(tmp_path):
     assert (report["events"]["recall"] > 0.8, only["score"] > 0.8) == (True, True)
 
 
+@pytest.mark.slow
 def test_a_detector_is_judged_by_one_decision(folder):
     report = report_of(folder)
     decision, window = report["detector"]["latency"], report["latency"]

@@ -48,6 +48,7 @@ def cmake(source, *flags):
     return source / "build"
 
 
+@pytest.mark.slow
 def test_two_cmake_libraries_in_one_cpp_program(folder, tmp_path):
     assert (
         gaitway("compile", ROOT / "tests/models/residual_gap.tflite", "--name", "other", "--out", tmp_path / "b").status
@@ -136,6 +137,7 @@ public class App { public static void main(String[] values) throws Exception {
 } }"""
 
 
+@pytest.mark.slow
 def test_the_android_library_on_this_jvm(model, folder, tmp_path):
     assert gaitway("export", folder, "--format", "android", "--out", tmp_path / "a").status == 0
     headers = Path(shutil.which("javac")).resolve().parents[1] / "include"

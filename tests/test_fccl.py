@@ -104,6 +104,7 @@ def test_scores_use_class_vectors_of_length_one():
     assert head(torch.tensor([[1.0, 2]])).flatten().tolist() == pytest.approx([2.2, -2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [(), ("hidden=[40]",), ("loss=pred", "o=2"), ("method=ladder", "experts=2")])
 def test_any_recipe_takes_the_head_and_the_compiler_folds_it(changes):
     model, network = quick_fit("classifier=fccl", *changes)

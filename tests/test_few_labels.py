@@ -207,6 +207,7 @@ def test_a_recipe_at_odds_with_itself(change, message):
         load_recipe("ladder", [change])
 
 
+@pytest.mark.slow
 def test_deploy_with_few_labels_trains_again_when_their_number_changes(tmp_path):
     command = "deploy", *TINY_FLAGS, "--set", "method=ladder", "--set", "batches=3", "--out", tmp_path, "--limit", "14"
     for count in (14, 21):

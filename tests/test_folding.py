@@ -57,6 +57,7 @@ def macs(graph):
     return sum(node.macs for node in graph.nodes)
 
 
+@pytest.mark.slow
 def test_no_output_changes_and_no_constant_varies():
     saved = 0
     for seed in range(70):

@@ -107,6 +107,7 @@ def test_any_orientation_is_inherited(tmp_path):
     assert min(recalls(tmp_path / "run", lambda windows: turn(windows, 3)).values()) > 0.9
 
 
+@pytest.mark.slow
 def test_an_event_model_learns_another_event(tmp_path):
     data, quick = gestures.write_logs(tmp_path), [f"--set={change}" for change in gestures.QUICK]
     assert gaitway("train", *data, *quick, "--set=epochs=2", "--events", "knock", "--out", tmp_path / "a").status == 0

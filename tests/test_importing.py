@@ -87,6 +87,7 @@ def test_a_damaged_file_is_refused_or_compiles(kind, tmp_path):
     assert refused >= 15
 
 
+@pytest.mark.slow
 def test_bench_holds_the_device_against_given_outputs(tmp_path):
     stored = dict(np.load(RESIDUAL.with_suffix(".npz")))
     assert gaitway("compile", RESIDUAL, "--out", tmp_path / "run", "--board", "host").status == 0
@@ -105,6 +106,7 @@ def test_an_import_overwrites_no_model(run):
     assert snapshot(run) == before
 
 
+@pytest.mark.slow
 def test_compiling_imports_no_torch(run):
     code = "import sys, gaitway.deploy.stages.bench as b; b.bench_run(sys.argv[1], 'host'); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code, run], text=True).split()

@@ -80,6 +80,7 @@ for command in (["train", "--recipe", "cnn"], ["fit", "--board", "microbit"]):
 """
 
 
+@pytest.mark.slow
 def test_a_rig_benches_and_says_why_it_cannot_train(run):
     kept = requirements(subprocess.check_output([sys.executable, ROOT / "scripts/rig_requirements.py"], text=True))
     left_out = declared().keys() - kept.keys()

@@ -90,6 +90,7 @@ def test_a_refusal_names_the_layer(keras, tmp_path):
         read_model(tmp_path / "net.weights.h5")
 
 
+@pytest.mark.slow
 def test_a_rare_layer_goes_through_tensorflow(keras, tmp_path):
     network = keras.Sequential([keras.Input((4, 3)), keras.layers.EinsumDense("abc,cd->abd", (4, 2), bias_axes="d")])
     network.save(tmp_path / "net.keras")

@@ -135,6 +135,7 @@ def test_the_c_equals_the_twin(how, tmp_path):
     assert library.c.model_examples(library.state.ctypes, 0) == MEMORY
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", TUNED_BOARDS)
 def test_every_instruction_set_equals_the_twin(board):
     source, inputs = classifier(TUNED_BOARDS.index(board), end=Op.SOFTMAX)
@@ -223,6 +224,7 @@ def taught(source, samples, starts, labels):
     return with_learner(source, 2, lesson=Lesson(shown, shown, ("walk",)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("streams", [False, True])
 def test_an_event_detector_with_a_learner_built_in_equals_the_twin(streams, tmp_path):
     dataset, model, graph, settings = trained_detector()

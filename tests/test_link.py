@@ -50,6 +50,7 @@ def through(clean, tmp_path, monkeypatch):
     return bench
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "link"), [((), "serial"), (("--stream",), "semihosting")])
 def test_a_noisy_line_gives_the_clean_result(through, clean, options, link):
     banner = b"Boot ROM v1.2\r\n\xc0\x82half a frame"
@@ -69,6 +70,7 @@ def newer_protocol(_):
     return wrap(struct.pack("<BHI", 0x81, 1, 99))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("faults", "message"),
     [

@@ -68,12 +68,14 @@ def test_onnx_and_litert_follow_the_reference(seed):
         assert np.abs(litert.get_tensor(last["index"]).reshape(-1) - wanted.astype(int)).mean() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", TUNED_BOARDS)
 def test_tuned_c_of_a_random_network(board):
     _, graph, inputs = random_lstm_network(20 + TUNED_BOARDS.index(board))
     np.testing.assert_array_equal(run_c(graph, inputs, roomy(board)), run_int8(graph, inputs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bits", "clip"), [(9, 0.0), (11, 10.0), (13, 0.75), (15, 0.0)])
 def test_other_converters_cells_in_portable_c(bits, clip):
     _, graph, inputs = random_lstm_network(bits)

@@ -58,6 +58,7 @@ def test_litert_runs_a_loop(tmp_path):
     assert all(np.abs(part).mean() < 1 for _, part in split_rows(graph.outputs, differences))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", TUNED_BOARDS)
 def test_tuned_c_of_a_random_network(board):
     _, graph, inputs = random_imported_network(8 + TUNED_BOARDS.index(board))

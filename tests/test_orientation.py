@@ -147,6 +147,7 @@ def test_it_scores_the_same_however_it_is_turned():
         assert (run_int8(source.graph, inputs).argmax(1) == test.labels).mean() > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", TUNED_BOARDS)
 def test_its_c_is_exact(board):
     graph = trained()[1].graph
@@ -155,6 +156,7 @@ def test_its_c_is_exact(board):
     np.testing.assert_array_equal(run_c(graph, inputs, board), run_int8(graph, inputs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "recipe", "changes"),
     [
@@ -202,6 +204,7 @@ def test_a_layer_that_reads_no_channel_is_damage(tmp_path):
         load_model(tmp_path / "m")
 
 
+@pytest.mark.slow
 def test_events_are_found_with_the_sensor_turned():
     dataset, recipe = suit_events(gestures.gestures(), gestures.SPLIT, load_recipe("events", gestures.QUICK))
     assert choose_orientation("auto", recipe, dataset, gestures.SPLIT).orientation == "fixed"
@@ -216,6 +219,7 @@ def test_events_are_found_with_the_sensor_turned():
     assert (tally.found, tally.total, tally.false) == (32, 32, 0)
 
 
+@pytest.mark.slow
 def test_from_logs_to_the_report(tmp_path):
     data = write_wearers(tmp_path / "logs", wearers(any_way=True))
     outcome = gaitway("deploy", *data, *QUICK, "--window", WINDOW, "--board", "host", "--out", tmp_path / "run")
@@ -228,6 +232,7 @@ def test_from_logs_to_the_report(tmp_path):
     assert report["routing"] == []
 
 
+@pytest.mark.slow
 def test_a_search_sizes_and_keeps_the_gravity_layer(tmp_path):
     data = write_wearers(tmp_path / "logs", wearers(any_way=True))
     flags = "--window", WINDOW, "--trials", 1, "--set=epochs=1", "--board", "host", "--out", tmp_path / "run"

@@ -118,6 +118,7 @@ def test_a_harmed_folder_loses_its_verdict(folder, name, harm):
     assert "deploy the model again" in outcome.err
 
 
+@pytest.mark.slow
 def test_a_kill_leaves_no_verdict_beside_another_model(files, folder):
     with pytest.raises(Killed), killed(folder, 25):
         deploy(files, folder, "--standardise", *CLASSES)
@@ -153,6 +154,7 @@ def test_a_wrong_option_is_named(files, tmp_path, flags, words):
     assert not passing_files(tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_an_int8_file_with_a_wrong_order_and_no_scaling(files, tmp_path):
     graph = quantize_graph(classifier(WINDOWS, ORDER[LABELS]), WINDOWS)
     (model := tmp_path / "net.tflite").write_bytes(write_tflite(graph))
@@ -189,6 +191,7 @@ def test_where_the_channels_lie(shape, order, layout, first):
     assert sample_places(graph, order, 2, layout).tolist() == (places.T if first else places).reshape(-1).tolist()
 
 
+@pytest.mark.slow
 def test_events_in_the_models_own_order(tmp_path):
     windows = clean_windows(replace(gestures(), window=48), "1234")
     outputs = np.array([2, 0, 1])[windows.labels]  # from flick, knock and no event

@@ -50,6 +50,7 @@ def test_the_report(folder):
     assert 2 <= printed_pages(folder / "report.html") <= 5
 
 
+@pytest.mark.slow
 def test_the_comparison(folder):
     assert gaitway("compare", folder, "--boards", "nucleo_f401re,mps2-an386", "--max-latency-ms", "1").status == 0
     page = rendered(folder / "compare.html")

@@ -27,6 +27,7 @@ def test_a_phone_that_is_not_ready(line, message):
         pick_phone(f"{HEAD}{line}\n\n", None)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the stand-in phones need Linux namespaces")
 def test_on_the_stand_in_phones(trained):
     command = [ROOT / "tests/support/phone-rig", sys.executable, "-m", "pytest", "-q", "tests/phones/inside_rig.py"]

@@ -102,6 +102,7 @@ def perform(phone, name, seconds, done=lambda: True):
         time.sleep(0.025)
 
 
+@pytest.mark.slow
 def test_the_whole_way(browser, tmp_path):
     logs, run = tmp_path / "logs", tmp_path / "run"
 
@@ -141,6 +142,7 @@ def test_the_whole_way(browser, tmp_path):
     assert_as_the_twin(decisions, model, read_recordings(third, DataOptions())[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("agent", "sign"), [(None, 1), (IPHONE, -1)], ids=["android", "iphone"])
 def test_axes_units_and_signs(browser, steady, tmp_path, agent, sign):
     with static_site(steady[1]) as url, Phone(browser, f"{url}#record", user_agent=agent) as phone:
@@ -332,6 +334,7 @@ def test_replay_names_what_is_wrong(page, text, message):
     assert message in page.evaluate(READ, list(text.encode()))
 
 
+@pytest.mark.slow
 def test_teaching_is_the_twins_and_is_kept(browser, steady, tmp_path):
     model, app = steady
     times = np.arange(130) / 50
@@ -360,6 +363,7 @@ def test_teaching_is_the_twins_and_is_kept(browser, steady, tmp_path):
         assert_as_the_twin(phone.replay(tmp_path / "new.csv"), model, log)
 
 
+@pytest.mark.slow
 def test_events_fire_live_and_can_be_taught(browser, tmp_path):
     model, app = exported(trained_detector()[1], tmp_path)
     stream, random = gestures().streams[4], np.random.default_rng(2)
@@ -406,6 +410,7 @@ def test_events_fire_live_and_can_be_taught(browser, tmp_path):
         expect(phone["#toast"]).to_contain_text("This phone has no gyroscope, which the model needs for “gx”")
 
 
+@pytest.mark.slow
 def test_no_take_is_lost(browser, tmp_path):
     logs, random = tmp_path / "logs", np.random.default_rng(0)
 

@@ -144,6 +144,7 @@ def test_the_papers_shuffle_is_flagged(tmp_path):
     assert (outcome.status, "It leaks" in outcome.out, "Kwapisz" in outcome.err) == (0, True, True)
 
 
+@pytest.mark.slow
 def test_the_real_hapt(real_data):
     data, split = load_data(DataOptions(data="hapt", source=real_data / "hapt"))
     assert [len(cut_windows(data, people)) for people in (split.train + split.validation, split.test)] == [7415, 2996]
@@ -171,6 +172,7 @@ def test_the_real_row_of_pamap2(real_data, tmp_path):
     assert np.linalg.norm(data.recordings[0].samples.reshape(6, 3)[::2], axis=1) == pytest.approx([9.8] * 3, rel=0.3)
 
 
+@pytest.mark.slow
 def test_the_wisdm_windows_deploy_as_a_users_file(real_data, tmp_path):
     file = real_data / "wisdm_v1_1" / "windows_ms2_30users.npz"
     assert (

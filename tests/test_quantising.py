@@ -203,6 +203,7 @@ def test_the_rule_of_layout():
         in_layout(np.zeros((2, 4, 5)), end, order, "file")
 
 
+@pytest.mark.slow
 def test_several_ends_in_a_bench(tmp_path):
     build, other = Builder((4, 1, 3)), Tensor((1, 1, 3))
     mean = build.add(Op.MEAN, build.input, axes=(0, 1))

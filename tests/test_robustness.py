@@ -60,6 +60,7 @@ def test_scores_and_the_linear_model_are_scikit_learns():
     assert score(labels, answers)["macro_f1"] == pytest.approx(f1_score(labels, answers, average="macro"))
 
 
+@pytest.mark.slow
 def test_every_form_of_the_report_has_them(run):
     folder, text, report = run
     entry = report["robustness"]
@@ -73,6 +74,7 @@ def test_every_form_of_the_report_has_them(run):
         assert [word for word in ("Classical baseline", "Worst person", "upside down") if word not in page] == []
 
 
+@pytest.mark.slow
 def test_it_warns_only_when_the_baseline_wins(tmp_path):
     text, report = deploy(tmp_path, wearers(), "--set=learning_rate=1e-6", "--set=epochs=1")
     assert "The classical baseline wins: its accuracy is 100.00%" in text

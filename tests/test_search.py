@@ -36,6 +36,7 @@ def result_in(folder):
     return json.loads((folder / "search.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_winner_is_the_best_on_validation_people_and_the_device_confirms_it(command, tmp_path):
     with mock.patch.object(trials, "fit", wraps=trials.fit) as training:
         outcome = gaitway(*command, "--max-latency-ms", "12", "--trials", "6", "--out", tmp_path)
@@ -96,6 +97,7 @@ def test_an_impossible_budget_says_how_near_the_smallest_model_came(command, tmp
     assert "The smallest (widths 4," in outcome.err and "bytes over the --max-flash budget of 300 bytes" in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "deployed"), [("bytes", 2), ("accuracy", 1)])
 def test_only_size_and_speed_pass_the_turn_to_the_next_best(command, tmp_path, unit, deployed):
     failed = {"checks": [{"failure": "Too much.", "value": 1, "unit": unit}]}

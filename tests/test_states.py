@@ -68,6 +68,7 @@ def test_reset_starts_each_window_from_zeros(lstm):
     np.testing.assert_allclose(float_outputs(model, [inputs]), [run([x])[0] for x in inputs], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_bench_runs_the_windows_as_one_sequence(lstm, tmp_path):
     path, run = lstm
     windows = np.random.default_rng(0).normal(0, 2, (20, 1, 2, 3))

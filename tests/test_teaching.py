@@ -89,6 +89,7 @@ def test_no_scored_window_overlaps_an_example():
         )
 
 
+@pytest.mark.slow
 def test_bench_teaches_each_person_on_the_device(folder):
     outcome = gaitway("bench", folder, "--board", "mps2-an386", "--link", "semihosting")
     assert outcome.status == 0, outcome.err
@@ -118,6 +119,7 @@ def sources_for_m4(folder, out, **options):
     return compile_run(folder, options=CompileOptions(**options), out=out).sources()
 
 
+@pytest.mark.slow
 def test_a_noisy_line_teaches_no_window_twice(folder):
     outcome = through(
         folder, sources_for_m4(folder, None, spare_classes=1), to_device=noisy(1 / 3000, 1), to_host=noisy(1 / 600, 2)
@@ -135,6 +137,7 @@ def test_a_device_that_learns_wrongly_fails(folder):
     assert (outcome.status, "learner differs from its twin" in outcome.out) == (1, True)
 
 
+@pytest.mark.slow
 def test_firmware_without_a_learner_still_talks(base, folder, taught, tmp_path):
     plain = sources_for_m4(base, tmp_path / "plain")
     outcome, teaching = through(folder, plain, "--limit", "3"), report_of(folder)["teaching"]
@@ -250,6 +253,7 @@ def test_a_new_event_is_taught_from_a_log(tmp_path):
     assert events["false"] == 0
 
 
+@pytest.mark.slow
 def test_an_import_is_taught_on_the_device(tmp_path):
     model, run = ROOT / "tests/models/separable_flatten.tflite", tmp_path / "run"
     assert gaitway("compile", model, *HOST, "--teachable", "--out", run).status == 0

@@ -33,6 +33,7 @@ def graph():
     return from_file(MODEL).graph
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("board", "seeds", "forms"),
     [
@@ -65,6 +66,7 @@ def test_random_forms_stream(seed, monkeypatch):
         assert not measure(device, graph, inputs[3:7], push=12 * graph.input.row_size).wrong.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("board", "seed"), [("mps2-an386", 0), ("mps2-an386", 1), ("microbit", 2), ("microbit", 3)])
 def test_random_forms_at_the_limits(board, seed, monkeypatch):
     """The largest products of either sign, shifts that lie far apart, and rows too far apart for an offset."""
@@ -142,6 +144,7 @@ def test_no_flash_goes_to_speed_near_its_budget(graph):
     assert long_loops == [False, True]
 
 
+@pytest.mark.slow
 def test_a_folder_remembers_its_goal(tmp_path):
     def arena(*arguments):
         outcome = gaitway(*arguments)

@@ -74,6 +74,7 @@ def test_a_download_is_cached_only_when_whole(folder, tmp_path, monkeypatch):
     assert download.cached_archive(archive.as_uri(), "set.zip").read_bytes() == whole
 
 
+@pytest.mark.slow
 def test_the_real_set_has_its_official_split(real_data):
     dataset, split = load_data(DataOptions(data="uci-har", source=real_data / "uci_har" / "uci_har.tar.xz"))
     assert split.test == ("2", "4", "9", "10", "12", "13", "18", "20", "24")

@@ -111,6 +111,7 @@ def test_an_edit_is_never_lost(name):
     assert (bench().status, report_of(RUN)["board"]["name"]) == (0, "microbit")
 
 
+@pytest.mark.slow
 def test_training_withdraws_all_that_was_made_from_the_last_model_but_its_board():
     assert gaitway("compare", RUN, "--boards", "host").status == 0
     assert gaitway("train", "--data", "data.npz", *WAVE_FLAGS, "--seed", "1", "--out", RUN).status == 0
@@ -139,6 +140,7 @@ def test_no_interruption_leaves_a_pass_beside_another_model(trouble, moments):
     assert stopped == len(moments)
 
 
+@pytest.mark.slow
 def test_kill_9_once_the_model_is_saved():
     script = (
         "import os, pathlib, sys; from gaitway.cli import main; move = pathlib.Path.replace\n"
@@ -201,6 +203,7 @@ def test_an_input_is_not_overwritten_although_gaitway_wrote_it():
     assert (outcome.status, "is an input" in outcome.err, snapshot(RUN)) == (2, True, before)
 
 
+@pytest.mark.slow
 def test_predictions_replace_only_predictions():
     np.savetxt("log.csv", waves().recordings[0].samples, delimiter=",")
     predict = "predict", RUN, "log.csv"
@@ -212,6 +215,7 @@ def test_predictions_replace_only_predictions():
         assert (gaitway(*predict, "--out", out).status, Path(out).read_bytes()) == (2, before)
 
 
+@pytest.mark.slow
 def test_every_command_reads_the_stored_graph_and_no_export():
     np.savetxt("log.csv", waves().recordings[0].samples, delimiter=",")
     with (
@@ -223,6 +227,7 @@ def test_every_command_reads_the_stored_graph_and_no_export():
         assert gaitway("compare", RUN, "--boards", "host").status == 0
 
 
+@pytest.mark.slow
 def test_a_run_never_replaces_the_baseline_that_it_failed_against():
     before, against = snapshot(RUN), ("--stream-hop", "8", "--baseline", RUN / "report.json")
     assert bench(*against).status == bench(*against).status == 1
@@ -250,6 +255,7 @@ def test_a_baseline_must_have_passed_and_be_comparable(change, message):
     assert (outcome.status, message in outcome.err) == (2, True), outcome.err
 
 
+@pytest.mark.slow
 def test_a_baseline_of_other_windows_is_refused_by_bench_and_compare():
     shutil.copy(RUN / "report.json", "baseline.json")
     options = "--baseline", "baseline.json", *uneven_windows()
@@ -331,6 +337,7 @@ def test_people_with_names_in_bytes():
     assert report_of(RUN)["accuracy"]["by_person"][0]["person"] == "José"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["binding", "cycles", "retired", "load", "to"])
 def test_a_name_that_the_agent_also_uses(name):
     assert gaitway("compile", RUN, "--name", name, "--board", "microbit").status == 0
@@ -345,6 +352,7 @@ def test_an_unexpected_exception_never_exits_1(error, tmp_path):
     assert isinstance(error, SystemExit) or passing_files(RUN) == []
 
 
+@pytest.mark.slow
 def test_a_closed_output_is_no_failed_check():
     with subprocess.Popen([GAITWAY, "boards"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         process.stdout.close()

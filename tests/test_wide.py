@@ -53,12 +53,14 @@ def test_files_of_a_wide_network(seed):
     assert np.abs(scores - real_outputs(graph, expected[:5])).mean() < graph.output.q.scale
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("board", "seed"), [("mps2-an386", 0), ("microbit", 1), ("sifive_e", 2), ("mps3-an547", 3)])
 def test_c_of_a_wide_network(board, seed):
     _, graph, inputs = wide_network(seed)
     np.testing.assert_array_equal(run_c(graph, inputs, roomy(board)), run_int8(graph, inputs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4, 6))
 def test_wide_c_under_sanitisers(seed):
     _, graph, inputs = wide_network(seed)
