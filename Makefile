@@ -1,13 +1,18 @@
 # make deploy BOARD=mps2-an386 [DATA=...] [SOURCE=...] [RECIPE=...] [OUT=...] [PORT=...] [ARGS="..."]
 BOARD ?= mps2-an386
 BIN := .venv/bin
+OLDEST ?= .venv/oldest
 PACKAGES := cli compile core deploy firmware_bridge ingest profiles train webapp
 PINS := pyproject.toml constraints.txt scripts/environment.sh
 
 # --flag='value' for a variable that is set. The shell sees the value as text.
 option = $(if $(value $2),$1='$(subst ','\'',$(value $2))')
 
-.PHONY: deploy phone test setup rig lint lint-python lint-app benchmark
+# Many tests start Gaitway anew, and so need its bytecode.
+# A third worker keeps two cores busy while a test waits for a browser or a serial line.
+pytest = PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $1/pytest -n 3 --dist worksteal
+
+.PHONY: deploy phone test test-fast test-oldest setup rig lint lint-python lint-app benchmark
 
 deploy: .venv/ready
 	$(if $(filter android,$(BOARD)),@sh scripts/environment.sh '.[android]')
@@ -21,11 +26,21 @@ phone: .venv/ready-phone
 	$(if $(filter --lan --no-adb,$(ARGS)),,@$(BIN)/gaitway doctor --install --quiet --board android)
 	@$(BIN)/gaitway phone $(ARGS)
 
-# The Python code is checked while the system tools install. Many tests start Gaitway anew, and so need its bytecode.
-# A third worker keeps two cores busy while a test waits for a browser or a serial line.
+# The linters and every test. The Python code is checked while the system tools install.
 test:
 	@$(MAKE) --no-print-directory -j 2 lint
-	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(call pytest,$(BIN)) $(ARGS)
+
+# For the edit loop: no linters, and no test that is marked slow.
+test-fast: setup
+	$(call pytest,$(BIN)) -m "not slow" $(ARGS)
+
+# The fast tests, with each dependency at its lower bound in pyproject.toml. CI does not run this.
+test-oldest: setup
+	$(BIN)/python -m venv $(OLDEST)
+	$(BIN)/python scripts/oldest_versions.py > $(OLDEST)/versions.txt
+	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/versions.txt --editable '.[test,android]' 'keras>=3'
+	$(call pytest,$(OLDEST)/bin) -m "not slow" $(ARGS)
 
 setup: .venv/ready-test
 	@$(BIN)/gaitway doctor --install --quiet --all
@@ -70,5 +85,5 @@ node_modules/.package-lock.json: package-lock.json
 	@touch $@
 
 .venv/ready-test: $(PINS)
-	@sh scripts/environment.sh '.[test,tensorflow,android]'
+	@sh scripts/environment.sh '.[lint,test,tensorflow,android]'
 	@touch .venv/ready $@
