@@ -1,22 +1,23 @@
 """From the data options to a data set and its split."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
 from ..core.errors import InputError, suggest
 from ..core.files import digest, file_digest
 from .archives import folder_members
-from .checks import class_balance, short_ranges
+from .checks import background_lacking, class_balance, short_ranges
 from .dataset import NOBODY, UNLABELLED, Dataset
 from .event_classes import with_events
 from .options import DataOptions, FileOptions
 from .sets import demo, hapt, mhealth, opportunity, pamap2, uci_har, unimib, wisdm
 from .sets.common import PublicSet
-from .splits import holdout
-from .splits.split import Split, split_people
+from .splits.choose import split_data
+from .splits.copies import without_copies
+from .splits.holdout import given_parts, part_named
+from .splits.split import Split
 from .streams import recordings_of
 
 if TYPE_CHECKING:
@@ -80,6 +81,10 @@ def logs_as_data(source: Path, logs: "list[Log]", options: DataOptions) -> Datas
     from .logs.to_dataset import to_dataset
 
     dataset = _with_window(to_dataset(source.resolve().name, logs, options.channels, options.resample), options)
+    dataset = without_copies(dataset, options.test_subjects)
+    folders = {stream.session: PurePosixPath(stream.name).parent.parts for stream in dataset.streams}
+    parts = {session: next(filter(None, map(part_named, own)), None) for session, own in folders.items()}
+    dataset = replace(dataset, parts=given_parts(parts))
     return dataset if options.events else _widened(dataset, {log.name for log in logs if log.spans})
 
 
@@ -114,8 +119,8 @@ def load_data(options: DataOptions, adapt: Callable[[Dataset], Dataset] | None =
             "by a column (--label-column), by a folder for each class, by --pattern or by --ranges."
         )
     short = [] if options.data in SETS else list(short_ranges(dataset))
-    dataset, split = _split(dataset, options)
-    warnings = [*dataset.warnings, *class_balance(dataset, split), *short]
+    dataset, split = split_data(dataset, options, SETS.get(options.data))
+    warnings = [*dataset.warnings, *class_balance(dataset), *background_lacking(dataset, split), *short]
     if options.false_per_hour and not dataset.events:
         warnings.append("--false-per-hour has no effect, since no class is an event. Name some with --events.")
     if split.method == "by person" and NOBODY in dataset.subjects:
@@ -130,34 +135,6 @@ def _check_losses(dataset: Dataset) -> None:
     left |= {span.label for stream in usable for span in stream.ranges} & dataset.event_labels
     if dataset.losses and len(left) < min(len(dataset.classes), 2):
         raise InputError(dataset.losses[0])
-
-
-def _split(dataset: Dataset, options: DataOptions) -> tuple[Dataset, Split]:
-    parts, known = Split((holdout.TRAIN,), (holdout.VALIDATION,), (holdout.TEST,)), SETS.get(options.data)
-    if options.protocol == "paper" and known and (share := known.paper_test_share):
-        if dataset.events:
-            raise InputError("--protocol paper shuffles windows, and --events needs whole recordings. Drop either.")
-        leak = "Overlapping windows of the same people lie on both sides, so this flatters the model."
-        return holdout.shuffled_windows(dataset, share), replace(
-            parts, method="as the papers do: shuffled windows", leak=leak
-        )
-    if options.protocol == "paper" and known and (tested := known.paper_test_sessions):
-        recordings = tuple(
-            replace(r, subject="test" if re.match(tested, r.session) else "train") for r in dataset.recordings
-        )
-        streams = tuple(replace(s, subject="test" if re.match(tested, s.session) else "train") for s in dataset.streams)
-        leak = "The test people's other recordings are trained on, so this flatters the model."
-        return replace(dataset, recordings=recordings, streams=streams), replace(
-            parts, validation=(), method="as the papers do: by recording", leak=leak
-        )
-    people = (dataset.event_subjects or {r.subject for r in dataset.recordings if r.label != UNLABELLED}) - {NOBODY}
-    if len(people) > 1 or options.test_subjects or options.validation_subjects:
-        return dataset, split_people(dataset, options.test_subjects, options.validation_subjects)
-    dataset, method = holdout.without_people(dataset)
-    leak = (
-        "Without several people's ids, the test windows may be of people who were trained on. Expect less of new ones."
-    )
-    return dataset, replace(parts, method=method, leak=leak)
 
 
 def data_digest(options: DataOptions) -> str:

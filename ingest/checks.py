@@ -118,35 +118,30 @@ def short_ranges(dataset: Dataset) -> Iterator[str]:
         )
 
 
-def _event_balance(dataset: Dataset, parts: dict[str, tuple[str, ...]]) -> Iterator[str]:
+def _event_balance(dataset: Dataset) -> Iterator[str]:
+    counts = Counter(span.label for stream in dataset.streams for span in stream.ranges)
+    for label in sorted(dataset.event_labels):
+        if counts[label] < FEW_EVENTS:
+            name = dataset.classes[label]
+            yield f"Event '{name}' is rare: it has only {counts[label]} examples. Record {FEW_EVENTS} or more."
+
+
+def background_lacking(dataset: Dataset, split: Split) -> Iterator[str]:
+    """Without ordinary wear, triggers can neither be trained, tuned nor tested."""
+    parts, events = {"training": split.train, "validation": split.validation, "test": split.test}, dataset.event_labels
     streams = {part: [s for s in dataset.streams if s.subject in people] for part, people in parts.items() if people}
-    counts = {part: Counter(span.label for s in own for span in s.ranges) for part, own in streams.items()}
-    for label in sorted(events := dataset.event_labels):
-        name = dataset.classes[label]
-        if missing := [part for part, found in counts.items() if not found[label]]:
-            yield f"Event '{name}' is missing from the {' and '.join(missing)} recordings. Record more of it."
-        if (total := sum(found[label] for found in counts.values())) < FEW_EVENTS:
-            yield f"Event '{name}' is rare: it has only {total} examples. Record {FEW_EVENTS} or more."
     quiet = [part for part, own in streams.items() if not any(background_samples(s, events) for s in own)]
-    if 0 < len(quiet) < len(streams):
+    if events and 0 < len(quiet) < len(streams):
         yield f"The {' and '.join(quiet)} recordings have no background. Record some for every person."
 
 
-def class_balance(dataset: Dataset, split: Split) -> Iterator[str]:
-    parts = {"training": split.train, "validation": split.validation, "test": split.test}
+def class_balance(dataset: Dataset) -> Iterator[str]:
     if dataset.events:
-        yield from _event_balance(dataset, parts)
+        yield from _event_balance(dataset)
         return
-    counts = {part: np.zeros(len(dataset.classes), int) for part, people in parts.items() if people}
+    counts = Counter[int]()
     for recording in dataset.recordings:
-        for part, found in counts.items():
-            if recording.label != UNLABELLED and recording.subject in parts[part]:
-                found[recording.label] += window_count(len(recording.samples), dataset)
-    recorded = {recording.label for recording in dataset.recordings}
+        counts[recording.label] += window_count(len(recording.samples), dataset)
     for label, name in enumerate(dataset.classes):
-        if label not in recorded and name in dataset.inherited:
-            continue
-        if missing := [part for part, found in counts.items() if not found[label]]:
-            yield f"Class '{name}' is missing from the {' and '.join(missing)} windows. Record it for more people."
-        if (total := sum(found[label] for found in counts.values())) < TINY_CLASS:
-            yield f"Class '{name}' is tiny: it has only {total} windows. Record more of it, or use a shorter --window."
+        if counts[label] < TINY_CLASS and (label in counts or name not in dataset.inherited):
+            yield f"Class '{name}' is tiny: it has only {counts[label]} windows. Record more of it, or use a shorter --window."

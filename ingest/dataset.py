@@ -1,7 +1,8 @@
 """Recordings, and the windows cut from them."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -70,6 +71,9 @@ class Dataset:
     losses: tuple[str, ...] = ()  # those of the warnings that tell of samples lost to an empty channel
     inherited: tuple[str, ...] = ()  # the classes of a model that training goes on from, which need no recordings
     stated_events: tuple[str, ...] = ()  # those that their files call events, which --events may overrule
+    parts: Mapping[str, str] = field(
+        default_factory=dict
+    )  # by session, if the data comes split: train, validation or test
 
     @property
     def subjects(self) -> list[str]:
@@ -81,6 +85,23 @@ class Dataset:
         """Those with a labelled window, or with an event of any length."""
         windowed = {r.subject for r in self.recordings if r.label != UNLABELLED and len(r.samples) >= self.window}
         return windowed | self.event_subjects
+
+    @property
+    def recorders(self) -> dict[int, set[str]]:
+        """For each class that can be trained on, the people who recorded it. With events, only the events count."""
+        people, events = defaultdict(set), self.event_labels
+        for stream in self.streams if events else ():
+            for label in events.intersection(span.label for span in stream.ranges):
+                people[label].add(stream.subject)
+        for recording in () if events else self.recordings:
+            if recording.label != UNLABELLED and len(recording.samples) >= self.window:
+                people[recording.label].add(recording.subject)
+        return dict(people)
+
+    def with_subjects(self, subject_of: Callable[[Recording | Stream], str]) -> "Dataset":
+        recordings = tuple(replace(recording, subject=subject_of(recording)) for recording in self.recordings)
+        streams = tuple(replace(stream, subject=subject_of(stream)) for stream in self.streams)
+        return replace(self, recordings=recordings, streams=streams)
 
     @property
     def event_labels(self) -> set[int]:

@@ -16,7 +16,8 @@ from .logs.recording.channels import with_units
 from .logs.recording.matching import picks
 from .names import NO_LABEL, natural, split_unit, stated_unit, tidy, unnamed_channels, value_key
 from .sentinels import mask_sentinels
-from .splits.overlap import in_time_order
+from .splits.holdout import given_parts, part_named
+from .splits.overlap import in_time_order, merged_groups
 
 _KEYS = {
     "windows": ("windows", "x", "data", "signals"),
@@ -46,7 +47,8 @@ def read_windows(
 ) -> Dataset:
     """`names` picks and orders the channels."""
     notes: list[str] = []
-    arrays = _find_arrays(_parts_joined({k.lower(): v for k, v in read_arrays(path).items()}, notes), path, notes)
+    stored, sizes = _parts_joined({name.lower(): array for name, array in read_arrays(path).items()})
+    arrays = _find_arrays(stored, path, notes)
     windows = arrays["windows"]
     if windows.shape[1] <= MAX_FIRST_CHANNELS < windows.shape[2]:
         windows = windows.swapaxes(1, 2)
@@ -75,12 +77,16 @@ def read_windows(
     samples[np.isinf(samples)] = np.nan
     sentinels = mask_sentinels(channels, samples, str(path))
     whole = np.isfinite(windows).all((1, 2))
+    sessions = [f"{path.name} {part}" for part, size in sizes.items() for _ in range(size)] or [path.name] * count
+    parts = given_parts({f"{path.name} {part}": part_named(part) for part in sizes})
+    people, kept, repeats = _each_sample_once(windows, people, whole, merge=not parts)
     order = range(count) if len(set(people)) > 1 else in_time_order(windows)
     span = length / (rate or 1)  # a window's start is where it would lie if all stood end to end
-    recordings = tuple(Recording(windows[i], labels[i], people[i], path.name, i * span) for i in order if whole[i])
+    recordings = tuple(Recording(windows[i], labels[i], people[i], sessions[i], i * span) for i in order if kept[i])
     losses = [empty_channels(channels, samples, str(path))] if whole.mean() < 0.5 else []
     warnings = [
         *losses,
+        *repeats,
         *sentinels,
         *gravity(channels, samples, rate, str(path)),
         *clipping(channels, samples, str(path)),
@@ -103,21 +109,47 @@ def read_windows(
         (*warnings,),
         cut_already=True,
         losses=tuple(losses),
+        parts=parts,
     )
 
 
-def _parts_joined(stored: dict[str, np.ndarray], notes: list[str]) -> dict[str, np.ndarray]:
-    """`x_train` and `x_test` become `x`, if every part has the same arrays."""
+def _each_sample_once(
+    windows: np.ndarray, people: list[str], whole: np.ndarray, merge: bool
+) -> tuple[list[str], np.ndarray, list[str]]:
+    """Drops copies of windows. With `merge`, groups that were cut from the same recordings become one.
+
+    Returns each window's person, whether it is kept, and warnings.
+    """
+    firsts = {window.tobytes(): index for index, window in reversed(list(enumerate(windows)))}
+    kept = np.isin(np.arange(len(windows)), list(firsts.values())) | (windows == windows[:, :1]).all((1, 2))
+    warnings = [f"{(~kept).sum():,} windows repeat others, and count once. Delete the copies."] * (not kept.all())
+    kept &= whole
+    if not merge or len(set(np.array(people)[kept])) < 2:
+        return people, kept, warnings
+    groups = np.array(people, object)
+    groups[kept], strays = merged_groups(windows[kept], groups[kept].tolist())
+    if merged := sorted(set(groups[kept]) - set(people)):
+        warnings.append(f"The windows of the groups {', '.join(merged)} overlap, so those are no separate people.")
+    if strays.any():
+        warnings.append(f"{strays.sum():,} windows overlap those of another person, and are left out.")
+    kept[kept] = ~strays
+    return [NOBODY] * len(people) if len(set(groups[kept])) < 2 else groups.tolist(), kept, warnings
+
+
+def _parts_joined(stored: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], dict[str, int]]:
+    """`x_train` and `x_test` become `x`, if every part has the same arrays. Also returns each part's size."""
     parts: dict[str, dict[str, np.ndarray]] = {}
     for name, array in stored.items():
         if (match := _PART.search(name)) and array.ndim:
             parts.setdefault(match[1], {})[_PART.sub("", name)] = array
-    kinds = [{name: (array.shape[1:], array.dtype.kind) for name, array in part.items()} for part in parts.values()]
+    kinds = [
+        {name: (array.shape[1:], array.dtype.kind in "US") for name, array in part.items()} for part in parts.values()
+    ]
     if len(parts) < 2 or any(kind != kinds[0] for kind in kinds) or kinds[0].keys() & stored.keys():
-        return stored
-    notes.append(f"The arrays of {', '.join(parts)} are put together, and split anew.")
+        return stored, {}
     joined = {name: np.concatenate([part[name] for part in parts.values()]) for name in kinds[0]}
-    return {name: array for name, array in stored.items() if not _PART.search(name)} | joined
+    sizes = {part: max(map(len, arrays.values())) for part, arrays in parts.items()}
+    return {name: array for name, array in stored.items() if not _PART.search(name)} | joined, sizes
 
 
 def _find_arrays(stored: dict[str, np.ndarray], path: Path, notes: list[str]) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """Splits for data without enough people. Each makes the stand-in people train, validation and test."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,15 +16,30 @@ PARTS = TRAIN, VALIDATION, TEST = "train", "validation", "test"
 SHARES = {TRAIN: 0.6, VALIDATION: 0.15, TEST: 0.25}
 
 
+def part_named(name: str) -> str | None:
+    """The part that a folder or an array is named after, such as `training` or `val`."""
+    spellings = {TRAIN: "train(ing)?", VALIDATION: "val(id(ation)?)?", TEST: "test(ing)?"}
+    return next((part for part, spelling in spellings.items() if re.fullmatch(spelling, name.lower())), None)
+
+
+def given_parts(parts: Mapping[str, str | None]) -> dict[str, str]:
+    """By session, if the data comes split: all of it in some part, some to train on and some to test.
+
+    A validation part that stands alone is the test.
+    """
+    kinds = set(parts.values())
+    if None in kinds or TRAIN not in kinds or len(kinds) < 2:
+        return {}
+    return {session: TEST if part != TRAIN and TEST not in kinds else str(part) for session, part in parts.items()}
+
+
 def without_people(dataset: Dataset) -> tuple[Dataset, str]:
     """By whole recordings if every class has enough of them, and else by time. Also says which."""
     if dataset.events:
         return _with_whole_events(dataset)
     windowed = (r for r in dataset.recordings if r.label != UNLABELLED and window_count(len(r.samples), dataset))
     if parts := _by_recording((r.label, r.session) for r in windowed):
-        recordings = tuple(replace(r, subject=parts.get(r.session, TRAIN)) for r in dataset.recordings)
-        streams = tuple(replace(s, subject=parts.get(s.session, TRAIN)) for s in dataset.streams)
-        return replace(dataset, recordings=recordings, streams=streams), "by recording"
+        return dataset.with_subjects(lambda each: parts.get(each.session, TRAIN)), "by recording"
     recordings = tuple(_by_time(dataset))
     recordings = _without_overlap(recordings) if dataset.cut_already else recordings
     # Each class is cut at times of its own, so only these pieces are sure to lie in one part.

@@ -1,0 +1,68 @@
+"""Recognises samples that were seen before, by hashes of short runs of them. Names and clocks play no part."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+RUN = 32  # samples in a hash
+# Each run is hashed at two resolutions, in deviations. The fine one tells still recordings apart by their noise. The
+# coarse one survives when a file is saved again with fewer decimals, or in other units.
+STEPS = (1 / 8192, 1 / 32)
+FEWEST_LEVELS = 8  # a run that takes fewer values at its resolution could recur by chance, and gets no hash
+KEPT = 16  # a model remembers one hash in this many
+_FACTORS = np.random.default_rng(0).integers(1 << 62, size=RUN, dtype=np.uint64) | np.uint64(1)
+
+
+def run_hashes(samples: np.ndarray, deviation: Sequence[float] | np.ndarray, step: float) -> np.ndarray:
+    """For (time, channel) samples: the hash of the run that starts at each one, or 0 where that says too little."""
+    hashes = np.zeros(len(samples), np.uint64)
+    if len(samples) < RUN:
+        return hashes
+    mixed = np.nan_to_num(samples @ (1 / np.asarray(deviation, np.float64))) / step
+    levels = mixed.clip(-(2.0**62), 2.0**62).round().astype(np.int64).view(np.uint64)
+    scrambled = levels * _FACTORS[0]
+    sums = sliding_window_view(scrambled ^ (scrambled >> np.uint64(29)), RUN) @ _FACTORS
+    seen = np.bitwise_or.reduce(
+        sliding_window_view(np.uint64(1) << (scrambled >> np.uint64(56)) % np.uint64(64), RUN), 1
+    )
+    varied = np.unpackbits(seen.view(np.uint8)).reshape(-1, 64).sum(1, dtype=np.uint8) >= FEWEST_LEVELS
+    hashes[: len(sums)] = np.where(varied, sums ^ (sums >> np.uint64(32)), 0)
+    return hashes
+
+
+@dataclass(frozen=True)
+class Fingerprints:
+    """A sample of the hashes of some recordings. It takes about a byte for each of their samples."""
+
+    hashes: np.ndarray  # sorted
+    deviation: Sequence[float]  # of each channel, which scales the samples before they are hashed
+
+    def including(self, recordings: Iterable[np.ndarray]) -> "Fingerprints":
+        hashes = [self.hashes, *(self._kept(samples) for samples in recordings)]
+        return Fingerprints(np.unique(np.concatenate(hashes)), self.deviation)
+
+    def know(self, recordings: Iterable[np.ndarray]) -> np.ndarray:
+        """For each (time, channel) recording or window, whether it shares samples with those that were included."""
+        every = (
+            np.concatenate([run_hashes(samples, self.deviation, step) for step in STEPS]) for samples in recordings
+        )
+        return np.array([self._has_any(hashes) for hashes in every], bool)
+
+    def _has_any(self, hashes: np.ndarray) -> bool:
+        places = np.searchsorted(self.hashes, hashes)
+        inside = places < len(self.hashes)
+        return bool((self.hashes[places[inside]] == hashes[inside]).any())
+
+    def _kept(self, samples: np.ndarray) -> np.ndarray:
+        """The least hash of each few in a row, so that a long enough excerpt always keeps one that the whole kept."""
+        kept = []
+        for step in STEPS:
+            hashes = run_hashes(samples, self.deviation, step)[: max(len(samples) - RUN + 1, 0)] - np.uint64(1)
+            kept.append(sliding_window_view(hashes, min(2 * KEPT, len(hashes))).min(1) if len(hashes) else hashes)
+        return np.setdiff1d(np.concatenate(kept) + np.uint64(1), np.zeros(1, np.uint64))
+
+
+def fingerprints_of(recordings: Iterable[np.ndarray], deviation: Sequence[float]) -> Fingerprints:
+    return Fingerprints(np.zeros(0, np.uint64), deviation).including(recordings)
