@@ -15,7 +15,7 @@ from tflite_micro.python.tflite_micro import runtime
 
 from gaitway.compile.reference import run_int8
 from gaitway.compile.sources import from_file
-from gaitway.deploy.device.windows import load_test_set
+from gaitway.deploy.device.choose_windows import load_test_set
 from gaitway.ingest.options import DataOptions
 
 # Each with its recipe, its changes and its labels.

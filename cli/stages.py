@@ -63,7 +63,7 @@ def cross_validate(
     *,
     out: Annotated[Path, typer.Option(help="The folder for each person's run.")],
     data: DataOptions,
-    options: TrainOptions,
+    options: Annotated[TrainOptions, Offer(without=["hold_out", "train_on_all"])],
 ) -> None:
     """Leave one person out at a time, and give the mean accuracy and its spread."""
     from ..deploy.report.terminal import print_table
@@ -72,6 +72,7 @@ def cross_validate(
     rows = [(row["person"], row) for row in result["people"]] + [(key, result[key]) for key in ("mean", "deviation")]
     cells = [[name, *(f"{row[key]:.2%}" for key in result["mean"])] for name, row in rows]
     print_table(["Person", "Float accuracy", "Int8 accuracy", "Int8 macro F1"], cells)
+    print("The 95% interval of the int8 accuracy for new people is {:.0%} to {:.0%}.".format(*result["interval"]))
 
 
 def export(

@@ -49,6 +49,20 @@ def upgraded_report(report: Any) -> Any:
     return report | {"model": {"optimize": FIRST_OPTIMIZE} | report["model"]}
 
 
+def holds_for(split: Mapping[str, Any]) -> Any:
+    """Whom the test of a stored split holds for. Earlier releases stored only whether it leaks."""
+    return split.get("holds_for") or ("these people" if split.get("leak") else "new people" if split else "unknown")
+
+
+def people_learnt(training: Mapping[str, Any]) -> list[str]:
+    """Everyone whom a saved model has learnt from. Earlier releases listed them only in a split by person."""
+    if "people" in training:
+        return list(training["people"])
+    split = training.get("split") or {}
+    own = [] if split.get("leak") else [*split.get("train", ()), *split.get("validation", ())]
+    return list(dict.fromkeys([*(training.get("from") or {}).get("people", ()), *own]))
+
+
 def first_firmware_hash(summary: Mapping[str, Any]) -> str | None:
     """The hash by which a firmware of the first release names a folder's model, from the folder's last summary.
 

@@ -39,6 +39,7 @@ class SavedModel:
     calibration: np.ndarray  # window, time, channel; in sensor units, never of test people
     training: dict[str, Any] = field(default_factory=dict)  # how it was made: recipe, seed, split, curves
     detection: Detection | None = None  # how its scores become decisions, if that was fitted
+    learnt: np.ndarray | None = None  # sorted hashes of the samples that it, or a model before it, learnt from
 
     def to_bytes(self) -> bytes:
         header = _Header(
@@ -51,6 +52,7 @@ class SavedModel:
         )
         arrays = {name: np.ascontiguousarray(array) for name, array in self.weights.items()}
         arrays["calibration"] = np.ascontiguousarray(self.calibration, np.float32)
+        arrays |= {} if self.learnt is None else {"learnt": self.learnt}
         absent = set() if self.detection else {"detection"}
         return safetensors.numpy.save(arrays, metadata={"gaitway": header.model_dump_json(exclude=absent)})
 
@@ -70,9 +72,9 @@ def load_model(path: Path) -> SavedModel:
     if newer:
         raise InputError(f"{path} has format {values['format']}, and this release reads {FORMAT}. Upgrade Gaitway.")
     header = validate(_Header, values, str(path))
-    calibration = weights.pop("calibration", np.empty(0))
+    calibration, learnt = weights.pop("calibration", np.empty(0)), weights.pop("learnt", None)
     model = SavedModel(
-        header.signal, header.layout, header.layers, weights, calibration, header.training, header.detection
+        header.signal, header.layout, header.layers, weights, calibration, header.training, header.detection, learnt
     )
     if fault := _fault(model):
         raise InputError(f"{path} is damaged: {fault}. {again}")
@@ -83,6 +85,8 @@ def _fault(model: SavedModel) -> str | None:
     signal = model.signal
     if model.calibration.shape[1:] != (signal.window, len(signal.channels)) or not len(model.calibration):
         return "it has no calibration windows of the signal's shape"
+    if model.learnt is not None and (model.learnt.dtype, model.learnt.ndim) != (np.uint64, 1):
+        return "its hashes of what it learnt from are no list of 64-bit numbers"
     shape = input_shape(model.layout, signal.window, len(signal.channels))
     for index, layer in enumerate(model.layers):
         if isinstance(layer, Gravity):

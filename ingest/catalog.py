@@ -119,11 +119,12 @@ def load_data(options: DataOptions, adapt: Callable[[Dataset], Dataset] | None =
             "by a column (--label-column), by a folder for each class, by --pattern or by --ranges."
         )
     short = [] if options.data in SETS else list(short_ranges(dataset))
+    dataset = replace(dataset, people=tuple(person for person in dataset.subjects if person != NOBODY))
     dataset, split = split_data(dataset, options, SETS.get(options.data))
     warnings = [*dataset.warnings, *class_balance(dataset), *background_lacking(dataset, split), *short]
     if options.false_per_hour and not dataset.events:
         warnings.append("--false-per-hour has no effect, since no class is an event. Name some with --events.")
-    if split.method == "by person" and NOBODY in dataset.subjects:
+    if not split.leak and NOBODY in dataset.subjects:
         warnings.append("Rows without a person might be a test person's, so they are left out. Give them one.")
     return replace(dataset, warnings=tuple(warnings)), split
 

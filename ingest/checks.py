@@ -144,4 +144,5 @@ def class_balance(dataset: Dataset) -> Iterator[str]:
         counts[recording.label] += window_count(len(recording.samples), dataset)
     for label, name in enumerate(dataset.classes):
         if counts[label] < TINY_CLASS and (label in counts or name not in dataset.inherited):
-            yield f"Class '{name}' is tiny: it has only {counts[label]} windows. Record more of it, or use a shorter --window."
+            advice = "Record more of it, or use a shorter --window."
+            yield f"Class '{name}' is tiny: it has only {counts[label]} windows. {advice}"

@@ -71,6 +71,7 @@ class Dataset:
     losses: tuple[str, ...] = ()  # those of the warnings that tell of samples lost to an empty channel
     inherited: tuple[str, ...] = ()  # the classes of a model that training goes on from, which need no recordings
     stated_events: tuple[str, ...] = ()  # those that their files call events, which --events may overrule
+    people: tuple[str, ...] = ()  # as the data names them, even where a split has given it stand-in people
     parts: Mapping[str, str] = field(
         default_factory=dict
     )  # by session, if the data comes split: train, validation or test

@@ -32,7 +32,7 @@ class Budget(Options):
     max_latency_ms: PositiveFloat | None = None
     """The longest time for one result. An estimate must meet it at its slow end."""
     min_accuracy: Share | None = None
-    """The least accuracy on the device, from 0 to 1."""
+    """The least accuracy on the device, from 0 to 1. With 0, even a plainly broken model passes, for a smoke test."""
     min_f1: Share | None = None
     """The least macro F1, in which rare classes count as much as common ones."""
     min_recall: Share | None = None
@@ -40,7 +40,7 @@ class Budget(Options):
     baseline: Path | None = None
     """An earlier report.json. A regression from it fails."""
     accuracy_tolerance: Share = 0.005
-    """How far accuracy and macro F1 may fall below the baseline's."""
+    """How far accuracy and macro F1 may fall below the baseline's. Unless you give it, they may also fall by chance."""
     recall_tolerance: Share | None = None
     """How far a class's recall may fall below the baseline's. By default, as far as accuracy."""
     latency_tolerance: NonNegativeFloat | None = None
@@ -67,6 +67,7 @@ class Check:
     limit: float
     unit: Unit
     origin: str  # of the limit
+    remark: str = ""  # that follows a failure
 
     @property
     def failure(self) -> str | None:
@@ -76,7 +77,8 @@ class Check:
         if excess <= 0:
             return None
         gap = f"{100 * excess:.3g} points under" if self.unit == "accuracy" else f"{self.show(excess)} over"
-        return f"{self.name} is {self.show(self.value)}, which is {gap} {self.origin} of {self.show(self.limit)}."
+        limit = f"{self.origin} of {self.show(self.limit)}"
+        return f"{self.name} is {self.show(self.value)}, which is {gap} {limit}. {self.remark}".strip()
 
     def show(self, value: float) -> str:
         if self.unit in ("bytes", "instructions"):
@@ -102,7 +104,7 @@ def budget_checks(
         ("Model flash", flash, budget.max_flash, "bytes", "the --max-flash budget"),
         ("Model RAM", ram, budget.max_ram, "bytes", "the --max-ram budget"),
         ("Latency at its slowest", slowest_ms, budget.max_latency_ms, "ms", "the --max-latency-ms budget"),
-        ("Device accuracy", accuracy, budget.min_accuracy, "accuracy", "the --min-accuracy floor"),
+        ("Device accuracy", accuracy, budget.min_accuracy or None, "accuracy", "the --min-accuracy floor"),
     )
     return [Check(name, value, limit, unit, origin) for name, value, limit, unit, origin in rows if limit is not None]
 

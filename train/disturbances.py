@@ -17,6 +17,7 @@ LOBES = 4
 TILT_DEGREES = 20
 OFF = 0.1  # the share by which a gain or a rate is wrong
 Change = Callable[[np.ndarray], np.ndarray]
+Predict = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of windows and their indices, which say whose model answers
 
 
 def score(labels: np.ndarray, answers: np.ndarray) -> dict[str, float]:
@@ -30,7 +31,7 @@ def worst_person(labels: np.ndarray, answers: np.ndarray, people: np.ndarray) ->
 
 
 def disturbed_scores(
-    predict: Change,
+    predict: Predict,
     channels: tuple[Channel, ...],
     windows: np.ndarray,
     labels: np.ndarray,
@@ -40,9 +41,9 @@ def disturbed_scores(
     """Of up to `most` evenly spread windows. `answers` are those for the windows as they are, if they are known."""
     picks = np.unique(np.arange(most) * len(labels) // most)
     windows, labels = windows[picks], labels[picks]
-    scores = {"as_recorded": score(labels, predict(windows) if answers is None else answers[picks])}
+    scores = {"as_recorded": score(labels, predict(windows, picks) if answers is None else answers[picks])}
     for name, cases in disturbances(channels).items():
-        each = [score(labels, predict(change(windows))) for change in cases]
+        each = [score(labels, predict(change(windows), picks)) for change in cases]
         scores[name] = {figure: min(own[figure] for own in each) for figure in each[0]}
     return {"windows": len(picks), "scores": scores}
 

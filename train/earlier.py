@@ -9,15 +9,18 @@ import numpy as np
 from ..core.detection import NO_EVENT
 from ..core.errors import InputError
 from ..core.layers import Gravity, Housing
+from ..core.migrations import holds_for, people_learnt
 from ..core.model_file import SavedModel
 from ..core.settings import validate
 from ..ingest.catalog import load_data
 from ..ingest.conform import conform_dataset
-from ..ingest.dataset import Dataset, Windows
+from ..ingest.dataset import NOBODY, Dataset, Windows
 from ..ingest.event_classes import NO_EVENTS
 from ..ingest.names import value_key
 from ..ingest.options import DataOptions, Orientation
-from ..ingest.splits.split import Split, split_people
+from ..ingest.splits.fingerprints import fingerprints_of, learnt_by
+from ..ingest.splits.held_out import HeldOut
+from ..ingest.splits.split import HoldsFor, Split
 from .architecture import plan_blocks
 from .housings import housings_of
 from .recipe import Recipe, changed_recipe, load_recipe
@@ -31,6 +34,8 @@ class Earlier:
     model: SavedModel
     answers: np.ndarray  # the class that it gives each of its calibration windows
     origin: str
+    folds: tuple["Earlier", ...] = ()  # the models that were tested in its place
+    test: HeldOut | None = None  # what it and they were tested on
 
     @property
     def events(self) -> tuple[str, ...]:
@@ -53,14 +58,23 @@ class Earlier:
     @property
     def people(self) -> list[str]:
         """All that it, or a model before it, learnt from."""
-        training = self.model.training
-        split = training.get("split") or {}
-        own = (
-            []
-            if split.get("leak") and split.get("method") != "by person"
-            else [*split.get("train", ()), *split.get("validation", ())]
-        )
-        return list(dict.fromkeys([*(training.get("from") or {}).get("people", ()), *own]))
+        return people_learnt(self.model.training)
+
+    @property
+    def tested(self) -> list[str]:
+        """Those whom it was itself tested on."""
+        return list((self.model.training.get("split") or {}).get("test", ()))
+
+    @property
+    def holds_for(self) -> HoldsFor:
+        return holds_for(self.model.training.get("split") or {})
+
+    def known_people(self, dataset: Dataset) -> set[str]:
+        """Those of the data set whom it has learnt from, by their names or by their samples."""
+        names = set(map(value_key, self.people))
+        met = learnt_by(self.model).know(recording.samples for recording in dataset.recordings)
+        known = {recording.subject for recording, is_met in zip(dataset.recordings, met, strict=True) if is_met}
+        return {p for p in dataset.subjects if p in known or value_key(p) in names} - set(self.tested)
 
     def places(self, classes: Sequence[str]) -> np.ndarray:
         """Of each of its classes among these."""
@@ -124,23 +138,30 @@ def earlier_options(earlier: Earlier, data: DataOptions) -> DataOptions:
 
 
 def load_more(earlier: Earlier, data: DataOptions) -> tuple[Dataset, Split]:
-    """`data` is from `earlier_options`. The test people are new to the model, wherever there are any such."""
-    signal = earlier.model.signal
-    dataset, split = load_data(data, lambda read: _with_classes(conform_dataset(read, signal, data.channels), earlier))
-    seen = {value_key(person) for person in earlier.people}
-    if split.leak or not seen.intersection(map(value_key, split.test)):
-        return dataset, split
-    scorable = dataset.event_subjects or dataset.scorable_subjects
-    new = [
-        p for p in dataset.subjects if p in scorable and value_key(p) not in seen and p not in data.validation_subjects
-    ]
-    before = set(map(value_key, (earlier.model.training.get("split") or {}).get("test", ())))
-    test = [person for person in new if person in split.test or value_key(person) in before] or new[::-4]
-    if test and not data.test_subjects:
-        return dataset, split_people(dataset, test, data.validation_subjects)
-    known = ", ".join(person for person in split.test if value_key(person) in seen)
-    warning = f"{earlier.origin} was trained on {known}. If that is who is tested now, the score flatters the model."
-    return replace(dataset, warnings=(warning, *dataset.warnings)), split
+    """`data` is from `earlier_options`. The data gets the model's channels and classes, and its names for people."""
+
+    def adapt(dataset: Dataset) -> Dataset:
+        return _with_names(
+            _with_classes(conform_dataset(dataset, earlier.model.signal, data.channels), earlier), earlier
+        )
+
+    return load_data(data, adapt)
+
+
+def _with_names(dataset: Dataset, earlier: Earlier) -> Dataset:
+    """Someone whom the model was tested on keeps that name, however the new data names them."""
+    if not (test := earlier.test) or earlier.holds_for != "new people":
+        return dataset
+    names, notes = dict[str, str](), list[str]()
+    for person in dict.fromkeys(test.subjects.tolist()):
+        own = fingerprints_of(test.windows[test.subjects == person], earlier.model.signal.deviation)
+        met = own.know(recording.samples for recording in dataset.recordings)
+        by_name = {each for each in dataset.subjects if value_key(each) == value_key(person)}
+        by_samples = {r.subject for r, is_met in zip(dataset.recordings, met, strict=True) if is_met} - {NOBODY}
+        names |= dict.fromkeys(by_name | by_samples, person)
+        notes += [f"By their samples, {each} is {person} of {earlier.origin}." for each in sorted(by_samples - by_name)]
+    dataset = dataset.with_subjects(lambda each: names.get(each.subject, each.subject))
+    return replace(dataset, notes=(*dataset.notes, *notes))
 
 
 def _with_classes(dataset: Dataset, earlier: Earlier) -> Dataset:

@@ -17,7 +17,8 @@ from ..core.model_file import SavedModel
 from ..core.signal import Signal
 from ..ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows
 from ..ingest.event_windows import event_classes, recorded_streams
-from ..ingest.splits.split import Split
+from ..ingest.splits.fingerprints import fingerprints_of, learnt_by
+from ..ingest.splits.split import Split, trained_people, trained_samples
 from ..ingest.training_labels import class_by_class, labelled_alone, training_windows
 from .batches import Batches, EventBatches, as_on_device
 from .costs import count_operations, training_memory
@@ -32,6 +33,7 @@ from .orientation import front_layer, turning_housings
 from .recipe import Recipe
 
 CALIBRATION_WINDOWS = 256
+MIN_BATCHES = 8  # in an epoch, so that a few minutes of data still get enough steps
 MIN_EVENT_BATCHES = 20
 MIN_LATER_BATCHES = 12  # in an epoch that goes on from a trained model, which often has little data
 LEAST_REHEARSAL = 0.25  # old windows for each new one
@@ -91,7 +93,7 @@ def fit(
     if earlier:
         signal = signal.model_copy(update=earlier.model.signal.model_dump(include={"mean", "deviation"}))
     windows = pool.take(pool.labels != UNLABELLED)
-    count = training.batches or max(lesson.batches, MIN_LATER_BATCHES if earlier else 1)
+    count = training.batches or max(lesson.batches, MIN_LATER_BATCHES if earlier else MIN_BATCHES)
     device, turning = _device(), (housings, recipe.network.orientation == "loose")
     kind, curve = EventBatches if dataset.events else Batches, []
 
@@ -156,8 +158,10 @@ def fit(
     if housings:
         record["housings"] = [housing.model_dump(mode="json") for housing in housings]
         calibration = _every_way(calibration, housings, seed)
+    record["people"] = list(dict.fromkeys([*(earlier.people if earlier else ()), *trained_people(dataset, split)]))
     model = SavedModel(signal, recipe.network.layout, network.specifications, network.weights(), calibration, record)
-    return model, network
+    memory = learnt_by(earlier.model) if earlier else fingerprints_of((), signal.deviation)
+    return replace(model, learnt=memory.including(trained_samples(dataset, split)).hashes), network
 
 
 def _lesson(dataset: Dataset, split: Split, recipe: Recipe, seed: int, labels: int | None) -> _Lesson:

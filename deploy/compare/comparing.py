@@ -100,7 +100,7 @@ def _entrant(folder: Path, name: str, options: CompareOptions) -> Entrant:
     # An event model ships as its detector, which keeps to its own hop.
     hop = hop or (detector.hop if detector and detector.events else choices.stream_hop or own)
     push = min(hop, signal.window) if hop and signal else hop
-    windows = options.windows or (run.test_file() if run.test_file().exists() else None)
+    windows = options.windows
     rate = options.rate or (signal.rate_hz if signal else None)
     # A worker may outlive a change of the current folder.
     return Entrant(name, folder.absolute(), choices, windows and Path(windows).absolute(), hop, push, rate, streams)

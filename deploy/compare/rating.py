@@ -12,8 +12,9 @@ from ...core.files import file_digest
 from ...profiles.board import Board
 from ...profiles.budget import Budget, Check
 from ...profiles.power import Battery, battery_life, energy
+from ..device.choose_windows import load_test_set
 from ..device.detection import DetectorProof
-from ..device.windows import TestSet, load_test_set
+from ..device.windows import TestSet
 from ..events.scoring import run_streams
 from ..report.baseline import baseline_board, check_comparable
 from ..report.checks import MISMATCHES, WRONG_DECISIONS, WRONG_LESSONS, limit_rows, verdict
@@ -56,7 +57,10 @@ class Rater:
         accuracy |= scores
         if findings.streams and (detector := report["detector"]):
             report["events"], detector["recordings"] = self._whole_recordings(entrant, findings)
-        room = Budget(max_flash=budget.max_flash, max_ram=budget.max_ram)
+        if budget.baseline:
+            whole = replace(findings, every=every, budget=budget)
+            report["comparison"] = whole.comparison(report["accuracy"], report["events"])
+        room = Budget(max_flash=budget.max_flash, max_ram=budget.max_ram, min_accuracy=0)
         pushed = on_board(count.streamed, board, room).to_dict() if count.streamed else None
         streaming = _streaming(pushed) if pushed else None
         measured_in = self._take_measured(report, streaming, board)
@@ -79,7 +83,6 @@ class Rater:
             orders = findings.compiled.model.orders
             every = load_test_set(entrant.folder, findings.graph, findings.signal, entrant.windows, None, orders)
             scores = {} if every.labels is None else findings.score(every, run_int8(findings.graph, every.inputs))
-            scores |= {"scored_by": "the integer reference", "scored": len(every.inputs)} if scores else {}
             self._scores[key] = every, scores | {"digest": every.digest()}
         return self._scores[key]
 
@@ -90,7 +93,7 @@ class Rater:
         if key not in self._detected:
             runs = run_streams(model.graph, model.signal, model.detector, findings.streams.streams)
             whole = replace(findings, proof=DetectorProof(runs), budget=self.budget)
-            self._detected[key] = whole.events(), recordings_entry(model, runs)
+            self._detected[key] = whole.events(), recordings_entry(model, whole.runs)
         return self._detected[key]
 
     def _take_measured(self, report: Report, streaming: Row | None, board: Board) -> list[str]:

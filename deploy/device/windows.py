@@ -1,4 +1,4 @@
-"""The windows that a bench sends: the test people's, a user's own, or for an imported model random ones."""
+"""Windows for a bench, and how they are read from arrays."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,16 +9,16 @@ import numpy as np
 
 from ...compile.c.signal import quantize_samples
 from ...compile.graph import Graph
-from ...compile.readers.windows import Orders, arrays_for, as_examples, check_floats, input_arrays, read_window_file
+from ...compile.readers.windows import Orders, arrays_for, as_examples, check_floats, input_arrays
 from ...compile.reference import quantize_inputs
 from ...compile.scaling import quantize
 from ...compile.walk import split_rows
 from ...core.errors import InputError
 from ...core.files import decode, digest
 from ...core.signal import Signal
-from ..folder.run_folder import RunFolder
+from ...ingest.splits.split import HoldsFor
 
-RANDOM_WINDOWS, RANDOM = 32, "random windows"
+SHIPPED = -1
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,10 @@ class TestSet:
     subjects: np.ndarray | None = None
     expected: np.ndarray | None = None  # int8 outputs that came with the windows
     in_order: bool = False  # whether they are one sequence, for a model with state
+    folds: np.ndarray | None = None  # for each window, the fold whose model scores it, or SHIPPED
+    holds_for: HoldsFor = "unknown"
+    is_own: bool = False  # whether these are the windows that training held out
+    learnt: int = 0  # windows that were given, and are not scored because the model has learnt from them
 
     def spread(self, limit: int) -> list[int]:
         """The classes in equal numbers where they have enough, each evenly from its first window to its last."""
@@ -46,8 +50,13 @@ class TestSet:
         return sorted(picks)
 
     def pick(self, limit: int) -> "TestSet":
-        picks = self.spread(limit)
-        arrays: dict[str, Any] = {name: a[picks] for name, a in vars(self).items() if isinstance(a, np.ndarray)}
+        return self.take(np.array(self.spread(limit)))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}
+
+    def take(self, which: np.ndarray) -> "TestSet":
+        arrays: dict[str, Any] = {name: array[which] for name, array in self.arrays().items()}
         return replace(self, **arrays)
 
     def counts(self, classes: int) -> list[int]:
@@ -60,21 +69,9 @@ class TestSet:
         return digest(windows.tobytes(), None if self.labels is None else self.labels.tolist())
 
 
-def load_test_set(
-    folder: Path, graph: Graph, signal: Signal | None, file: Path | None, limit: int | None, orders: Orders = ()
+def read_test_set(
+    arrays: Mapping[str, np.ndarray], path: Path, graph: Graph, signal: Signal | None, orders: Orders
 ) -> TestSet:
-    """`orders` are the source's."""
-    if file is None and not RunFolder(folder).test_file().exists():
-        inputs = np.random.default_rng(0).integers(-128, 128, (RANDOM_WINDOWS, graph.input_size), np.int8)
-        windows = TestSet(RANDOM, inputs)
-    else:
-        windows = _read(file or RunFolder(folder).test_file(), graph, signal, orders)
-    windows = replace(windows, in_order=graph.is_stateful)
-    return windows if limit is None else windows.pick(limit)
-
-
-def _read(path: Path, graph: Graph, signal: Signal | None, orders: Orders) -> TestSet:
-    arrays = read_window_file(path)
     inputs, floats = _inputs(arrays, path, graph, signal, orders)
     count, outputs = len(inputs), _outputs(arrays, path, graph, len(inputs))
     for name in ("labels", "subjects"):

@@ -21,17 +21,25 @@ from ...core.model_file import SavedModel
 from ...core.signal import Signal
 from ...ingest.dataset import Dataset, Stream, cut_windows
 from ...ingest.event_windows import EventStreams, event_streams
+from ...ingest.splits.held_out import HeldOut
 from ...ingest.splits.split import Split
 from ...profiles.budget import TOLERANCE_S
 from ...train.housings import housings_of, turned_at_random
 from .curve import CurvePoint, recall_curve, score_with
-from .scoring import Rule, Tally, run_streams
+from .scoring import Detected, Rule, Tally, run_streams
 from .thresholds import choose_thresholds
 
 FALSE_PER_HOUR = 2.0
 MAX_WINDOWS = 20_000  # that a steady state's rule for unknown motion is learnt from
 MAX_DECISIONS = 30_000  # the same for events, where each is a run of the model
 SMOOTHING, PATIENCE, HOLD_OFF = 3 / 16, 1 / 16, 10 / 16  # in windows
+
+
+class Aim(NamedTuple):
+    """What the thresholds are tuned to."""
+
+    false_per_hour: float
+    tolerance_s: float
 
 
 class _Model(NamedTuple):
@@ -129,27 +137,56 @@ def _for_events(model: _Model, dataset: Dataset, split: Split, aim: float, toler
         ),
     )
     detection = detection.model_copy(update={"familiar": _familiar(model, detection, streams)})
-    settings = detector_settings(graph, signal, detection)
-    rule, runs = Rule.of(signal, settings, tolerance_s), run_streams(graph, signal, settings, judges.streams)
-    thresholds = choose_thresholds(recall_curve(runs, settings, rule), aim)
-    tally = score_with(runs, settings, rule, list(thresholds.values())).overall
-    warnings = [*_doubts(tally, aim), *filter(None, [judges.note])]
+    runs = run_streams(graph, signal, detector_settings(graph, signal, detection), judges.streams)
+    warnings = [*filter(None, [judges.note])]
     if judges is trained:
         warnings.append(
             "No validation person has an event, so the thresholds were tuned on people who were trained on. "
             "Expect more false triggers and fewer events found. Record more people."
         )
+    return _with_thresholds(graph, signal, detection, runs, Aim(aim, tolerance_s), warnings)
+
+
+def _with_thresholds(
+    graph: Graph, signal: Signal, detection: Detection, runs: Sequence[Detected], aim: Aim, warnings: Sequence[str]
+) -> Detection:
+    assert detection.triggers
+    settings = detector_settings(graph, signal, detection)
+    rule = Rule.of(signal, settings, aim.tolerance_s)
+    thresholds = choose_thresholds(recall_curve(runs, settings, rule), aim.false_per_hour)
+    tally = score_with(runs, settings, rule, list(thresholds.values())).overall
     tuning = Tuning(
-        people=tuple(dict.fromkeys(stream.subject for stream in judges.streams)),
+        people=tuple(dict.fromkeys(run.stream.subject for run in runs)),
         hours=tally.hours,
-        false_per_hour=aim,
+        false_per_hour=aim.false_per_hour,
         false=tally.false,
         found=tally.found,
         total=tally.total,
-        warnings=tuple(warnings),
+        warnings=(*_doubts(tally, aim.false_per_hour), *warnings),
     )
-    tuned = triggers.model_copy(update={"thresholds": thresholds})
+    tuned = detection.triggers.model_copy(update={"thresholds": thresholds})
     return detection.model_copy(update={"triggers": tuned, "tuning": tuning})
+
+
+def tuned_across(models: Sequence[SavedModel], tests: Sequence[HeldOut], aim: Aim) -> list[SavedModel]:
+    """Event models of one run, each with what it is tested on. One that had nobody to validate on gets its thresholds
+    from the decisions that the others make on their test people. So no model is tuned on its own test."""
+    graphs, tuned = [from_saved(model, PORTABLE).graph for model in models], []
+    classes = models[-1].signal.classes
+    runs = [
+        run_streams(graph, model.signal, detector_settings(graph, model.signal, model.detection), test.streams)
+        for model, graph, test in zip(models, graphs, tests, strict=True)
+        if model.signal.classes == classes
+    ]
+    notes = [test.note for test in tests if test.note][:1]
+    for model, graph, test in zip(models, graphs, tests, strict=True):
+        own = {stream.subject for stream in test.streams}
+        others = [run for each in runs for run in each if run.stream.subject not in own]
+        untuned = not model.training["split"]["validation"] and model.signal.classes == classes
+        if model.detection and untuned and any(run.stream.ranges for run in others):
+            model = replace(model, detection=_with_thresholds(graph, model.signal, model.detection, others, aim, notes))
+        tuned.append(model)
+    return tuned
 
 
 def _timing(signal: Signal, events: Sequence[str], streams: Sequence[Stream]) -> Triggers:

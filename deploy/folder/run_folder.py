@@ -28,6 +28,7 @@ RUNS = Path("runs")
 TEST_FILE, TFLITE_FILE, ONNX_FILE = "test.npz", "model.tflite", "model.onnx"
 STREAMS_FILE = "test_streams.npz"
 TRAINED_FILES = (MODEL_FILE, TEST_FILE, STREAMS_FILE)
+EARLIER_FOLDER = "earlier"  # holds the models that --from went on from, laid out as in their own run folder
 LESSON_FILE = "teaching.npz"
 RECORD_FILE, RECORD_FORMAT = "compile.json", 1
 ELF_FILE, SEMIHOSTING_FILE, PROJECT_FOLDER = "firmware.elf", "firmware.semihosting.elf", "firmware"
@@ -45,6 +46,10 @@ _MADE_FROM = {
     "firmware": ("report",),
     "report": ("report",),
 }
+
+
+def fold_file(number: int) -> str:
+    return f"folds/{number}.safetensors"
 
 
 class RunFolder(StampedFolder):
@@ -80,6 +85,13 @@ class RunFolder(StampedFolder):
     def saved_model(self) -> SavedModel:
         return load_model(self.path / MODEL_FILE)
 
+    def fold_models(self) -> list[SavedModel]:
+        """The models that are tested in place of the saved one, which has learnt from their test people."""
+        folds = self.saved_model().training.get("folds", ()) if self.is_trained else ()
+        if lost := [name for number in range(1, len(folds) + 1) if not self.has(name := fold_file(number))]:
+            raise InputError(f"{self.path / lost[0]} is missing. Copy the whole run folder, or give --windows.")
+        return [load_model(self.path / fold_file(number)) for number in range(1, len(folds) + 1)]
+
     def described(self) -> SavedModel | ImportedModel | None:
         """The content of `model_file`."""
         if self.model_file == IMPORTED_FILE:
@@ -96,11 +108,6 @@ class RunFolder(StampedFolder):
     def lesson(self) -> Lesson | None:
         """What `gaitway teach` was shown."""
         return read_lesson(self.path / LESSON_FILE) if self.is_ours(LESSON_FILE) else None
-
-    def test_file(self) -> Path:
-        """A taught model is scored on its wearer's later windows, if there are any."""
-        lesson = self.lesson()
-        return self.path / (LESSON_FILE if lesson and len(lesson.later.labels) else TEST_FILE)
 
     def remembered(self) -> Choices | None:
         """None if it was never compiled."""

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.migrations import comparable_scores, had_same_windows
+from ...core.migrations import had_same_windows
+from ...core.model_file import MODEL_FILE
 from ...profiles.board import Board
 from ...profiles.budget import Budget, Check
+from .comparison import EVENT_RECALL, FALSE_TRIGGERS
 from .events import no_events
-from .schema import Accuracy, Events, Figures, Latency, Report, Scores, Tally, read_report
+from .schema import Change, Figures, Latency, Report, read_report
 
 COUNTED_TOLERANCE, MEASURED_TOLERANCE = 0.02, 0.10
+ROUNDING = 1e-12  # so that a loss of just the tolerance passes
 _ORIGIN = "the baseline's limit"
 
 
@@ -25,6 +28,7 @@ class Subject:
     test_file_sha256: str | None
     counts: tuple[list[int], list[int]]  # of the windows by class, or of all if they have no labels: scored, and sent
     streams_digest: str | None = None  # of an event model's whole recordings and their events
+    earlier_sha256: str | None = None  # of the model that --from went on from, which can be scored on this test too
 
 
 def baseline_board(budget: Budget) -> str | None:
@@ -48,7 +52,7 @@ def load_baseline(budget: Budget, board: Board) -> Report | None:
 
 
 def check_comparable(budget: Budget, board: Board, subject: Subject) -> None:
-    if not (baseline := load_baseline(budget, board)):
+    if not (baseline := load_baseline(budget, board)) or is_of_earlier(baseline, subject):
         return
     if (classes := baseline["model"]["classes"]) != subject.classes:
         raise InputError(
@@ -57,14 +61,19 @@ def check_comparable(budget: Budget, board: Board, subject: Subject) -> None:
         )
     if not _same_windows(baseline, subject):
         raise InputError(
-            f"{budget.baseline} was scored on other test windows, so it cannot be compared. Bench the earlier model "
-            "on these with --windows, and give that report."
+            f"{budget.baseline} was scored on other test windows, so it cannot be compared. Train with --from the "
+            "earlier run, or bench that with --windows and this run's test.npz into a new --out, and give that report."
         )
     if (events := baseline.get("events")) and events["total"] is not None:
         if events.get("digest") != subject.streams_digest:
             raise InputError(f"{budget.baseline} was scored on other recordings or events. Give one of the same.")
         if (tolerance := events.get("tolerance_s")) != budget.tolerance_s:
             raise InputError(f"{budget.baseline} was scored with --tolerance-s {tolerance}. Give the same.")
+
+
+def is_of_earlier(baseline: Report, subject: Subject) -> bool:
+    hashes = baseline["reproduce"]["sha256"] if "reproduce" in baseline else {}
+    return bool(subject.earlier_sha256) and hashes.get(MODEL_FILE) == subject.earlier_sha256
 
 
 def _same_windows(baseline: Report, subject: Subject) -> bool:
@@ -78,8 +87,11 @@ def baseline_checks(budget: Budget, board: Board, report: Figures) -> list[Check
     """Every figure that the baseline has must be known again, and no worse than the tolerance allows."""
     if not (baseline := load_baseline(budget, board)):
         return []
-    checks = _score_checks(budget, baseline["accuracy"], report["accuracy"])
-    checks += _event_checks(budget, baseline.get("events"), report.get("events") or no_events())
+    changes = (compared := report.get("comparison")) and compared["changes"]
+    checks = [_check_of(change, budget) for change in changes or ()]
+    if (events := baseline.get("events")) and (delay := events["delay_s"]) is not None:
+        now_delay, limit = (report.get("events") or no_events())["delay_s"], delay * (1 + budget.delay_tolerance)
+        checks.append(Check("Mean delay against the baseline", now_delay, limit, "s", _ORIGIN))
     alike = _push(baseline) == _push(report)
     then, now = (each["latency"] if alike else _window_latency(each) for each in (baseline, report))
     counted = then["instructions"] is not None
@@ -98,52 +110,24 @@ def baseline_checks(budget: Budget, board: Board, report: Figures) -> list[Check
     return checks
 
 
-def _score_checks(budget: Budget, then: Accuracy, accuracy: Accuracy) -> list[Check]:
-    now: Scores = comparable_scores(then, accuracy)
-    recalls = {row["class"]: row["recall"] for row in now.get("by_class", [])}
-    slack = budget.accuracy_tolerance
-    recall_slack = slack if budget.recall_tolerance is None else budget.recall_tolerance
-    figures = [
-        ("Accuracy", now["device"]["accuracy"], then["device"]["accuracy"], slack),
-        ("Macro F1", now["device"]["macro_f1"], then["device"]["macro_f1"], slack),
-        *(
-            (f"Recall of {row['class']}", recalls.get(row["class"]), row["recall"], recall_slack)
-            for row in then.get("by_class", [])
-            if row["windows"]
-        ),
-    ]
-    return [
-        Check(f"{name} against the baseline", value, max(before - allowed, 0), "accuracy", _ORIGIN)
-        for name, value, before, allowed in figures
-        if before is not None
-    ]
-
-
-def _event_checks(budget: Budget, then: Events | None, now: Events) -> list[Check]:
-    if not then or then["false"] is None or not then["hours"]:
-        return []
-    slack, by_class = budget.event_tolerance, now.get("by_class", {})
-    tallies: list[tuple[str, Tally, Tally | None]] = [("Event recall", then, now)]
-    tallies += [(f"Event recall of {name}", old, by_class.get(name)) for name, old in then.get("by_class", {}).items()]
-    checks = [
-        Check(
-            f"{name} against the baseline",
-            new["recall"] if new else None,
-            max(found - slack, 0) / total,
-            "accuracy",
-            _ORIGIN,
-        )
-        for name, old, new in tallies
-        if (total := old["total"]) and (found := old["found"]) is not None
-    ]
-    limit = (then["false"] + slack) / then["hours"]
-    checks.append(
-        Check("The rate of false triggers against the baseline", now["false_per_hour"], limit, "an hour", _ORIGIN)
-    )
-    if (delay := then["delay_s"]) is not None:
-        limit = delay * (1 + budget.delay_tolerance)
-        checks.append(Check("Mean delay against the baseline", now["delay_s"], limit, "s", _ORIGIN))
-    return checks
+def _check_of(change: Change, budget: Budget) -> Check:
+    """A tolerance that the user gives is a hard limit. Without one, a loss fails only if chance cannot explain it."""
+    name, before = change["name"], change["before"]
+    if name.startswith((EVENT_RECALL, FALSE_TRIGGERS)):
+        key, slack = "event_tolerance", budget.event_tolerance * change["each"]
+    elif name.startswith("Recall of ") and budget.recall_tolerance is not None:
+        key, slack = "recall_tolerance", budget.recall_tolerance
+    else:
+        key, slack = "accuracy_tolerance", budget.accuracy_tolerance
+    allowed = slack if key in budget.given() else max(slack, change["chance"])
+    remark = {
+        "worse": "That is more than chance explains.",
+        "within chance": "Chance could explain that, but it is past the tolerance that was given.",
+    }.get(change["verdict"], "")
+    title = f"{name} against the baseline"
+    if name == FALSE_TRIGGERS:
+        return Check(title, change["after"], before + allowed + ROUNDING, "an hour", _ORIGIN, remark)
+    return Check(title, change["after"], max(before - allowed - ROUNDING, 0), "accuracy", _ORIGIN, remark)
 
 
 def _push(report: Figures) -> int | None:

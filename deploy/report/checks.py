@@ -7,6 +7,7 @@ from ...profiles.budget import Budget, Check, board_checks, budget_checks, class
 from .baseline import baseline_checks
 from .events import no_events
 from .schema import CheckRow, Figures, Latency, Verdict
+from .soundness import soundness_rows
 
 MISMATCHES, WRONG_DECISIONS = "Mismatched windows", "Mismatched decisions"
 WRONG_LESSONS = "Mismatched lessons"
@@ -36,7 +37,7 @@ def limit_rows(
     return [
         CheckRow(name=c.name, value=c.value, limit=c.limit, unit=c.unit, origin=c.origin, failure=c.failure)
         for c in checks
-    ]
+    ] + ([] if refusals else soundness_rows(budget, figures))
 
 
 def mismatch_row(count: int, total: int, against: str) -> CheckRow:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...compile.detector.twin import UNKNOWN
 from ...compile.sources import Source
+from ...core.intervals import interval
 from ..events.curve import recall_curve
 from ..events.scoring import Detected, EventScores, Rule, Tally, score_events
 from . import schema
@@ -23,12 +24,15 @@ def events_entry(model: Source, runs: Sequence[Detected], tolerance_s: float) ->
         return no_events()
     rule = Rule.of(model.signal, model.detector, tolerance_s)
     scores = score_events(runs, rule)
+    found, labels = np.array([e.delay_s is not None for e in scores.events]), np.array([e.label for e in scores.events])
+    people = np.array([runs[event.stream].stream.subject for event in scores.events])
     curve: list[schema.CurvePoint] = [
         {"threshold": p.threshold, "recall": p.scores.overall.recall, "false_per_hour": p.scores.overall.false_per_hour}
         for p in recall_curve(runs, model.detector, rule)
     ]
     return {
         **_tally(scores.overall),
+        "recall_interval": interval(found, labels, people) if scores.events else None,
         "tolerance_s": tolerance_s,
         "by_class": {name: _tally(tally) for name, tally in scores.by_class.items()},
         "by_person": {name: _tally(tally) for name, tally in scores.by_person.items()},
@@ -54,9 +58,11 @@ def recordings_entry(model: Source, runs: Sequence[Detected]) -> schema.Recordin
             "right": float((states == truth)[known].mean()) if known.any() and steady_classes else None,
         }
 
+    known = (truth != UNKNOWN) & bool(steady_classes)
     samples = sum(len(run.stream.samples) for run in runs)
     return {
         **shares(np.ones(len(states), bool)),
+        "right_interval": interval((states == truth)[known], truth[known], people[known]) if known.any() else None,
         "hours": samples / signal.rate_hz / 3600 if signal.rate_hz else None,
         "by_class": {name: shares(truth == label) for label, name in steady_classes},
         "by_person": {name: shares(people == name) for name in dict.fromkeys(run.stream.subject for run in runs)},

@@ -1,13 +1,14 @@
 """Gathers a bench's findings into the content of report.json."""
 
 import platform
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
+from ...compile.c.signal import quantize_samples
 from ...compile.floats import run_float
 from ...compile.graph import Graph, Op
 from ...compile.imported_file import ImportedModel
@@ -19,23 +20,28 @@ from ...compile.walk import split_rows
 from ...compile.writers.onnx import write_onnx
 from ...core.files import file_digest
 from ...core.layers import Fccl
-from ...core.model_file import SavedModel
+from ...core.migrations import comparable_scores
+from ...core.model_file import MODEL_FILE, SavedModel
 from ...core.signal import Signal
 from ...firmware_bridge.build import Firmware
 from ...firmware_bridge.options import DeviceOptions
 from ...profiles.board import Board
 from ...profiles.budget import Budget, Check
+from ..device.choose_windows import RANDOM, fold_of
 from ..device.detection import DetectorProof
 from ..device.measurement import Measurement
-from ..device.teaching import TeachingProof
-from ..device.windows import RANDOM, TestSet, load_test_set
+from ..device.scorer import Scorer
+from ..device.teaching import TeachingProof, rehearse
+from ..device.windows import SHIPPED, TestSet
 from ..device.workload import Part, Workload
+from ..events.scoring import Detected
 from ..events.streams_file import ScoredStreams
 from ..folder.compiled import Compiled
-from ..folder.run_folder import HASHED_FILES, ONNX_FILE, TEST_FILE, RunFolder
+from ..folder.run_folder import EARLIER_FOLDER, HASHED_FILES, ONNX_FILE, TEST_FILE, RunFolder
 from . import schema, scores
-from .baseline import Subject
+from .baseline import Subject, is_of_earlier, load_baseline
 from .checks import decisions_row, limit_rows, mismatch_row, verdict
+from .comparison import Side, comparison
 from .events import events_entry, no_events, recordings_entry
 from .quantising import quantising_entry
 from .robustness import robustness_entry
@@ -100,12 +106,16 @@ class Findings:
     def to_dict(self) -> schema.Report:
         summary, measured, target = self.compiled.summary, self.found, self.target
         timing = self._latency(measured.ticks if measured else [], "push" if self.stream else "window")
+        accuracy, events = self._accuracy(), self.events()
         figures = schema.Figures(
-            accuracy=self._accuracy(),
+            accuracy=accuracy,
             latency=timing,
             memory=self._memory(),
             stream=self._stream(timing),
-            events=self.events(),
+            events=events,
+            robustness=self._robustness(accuracy),
+            quantising=self._quantising(accuracy),
+            comparison=self.comparison(accuracy, events) if measured else None,
         )
         emulator = (target.emulator.machine or target.emulator.program) if target and target.emulator else None
         labelled = measured and self.test.labels is not None
@@ -130,16 +140,14 @@ class Findings:
                 kernels=measured.kernels if measured else summary["kernels"],
             ),
             **figures,
-            "robustness": self._robustness(figures["accuracy"]),
             "detector": self._detector(),
-            "teaching": teaching_entry(self.compiled, self._board, self.teaching, measured),
+            "teaching": teaching_entry(self.compiled, self._board, self.teaching, measured, self._rehearsals()),
             "link": {"kind": self._link, "retries": measured.retries if measured else 0},
             "layers": self._layers(),
             "routing": self._routing() if labelled else [],
             "similarity": self._similarity() if labelled and not self.graph.is_stateful else None,
             "training": self._training(),
             "imported": self._described.origin if isinstance(self._described, ImportedModel) else None,
-            "quantising": self._quantising(figures["accuracy"]),
             "reproduce": self._reproduce(),
         }
 
@@ -155,7 +163,56 @@ class Findings:
         every = self.every or self.test
         counts = every.counts(len(self.classes)), self.test.counts(len(self.classes))
         streams = self.streams.digest() if self.streams else None
-        return Subject(self.classes, every.digest(), every.origin, self._hashes().get(TEST_FILE), counts, streams)
+        before = self.compiled.folder / EARLIER_FOLDER / MODEL_FILE
+        earlier = file_digest(before) if every.is_own and before.is_file() else None
+        test_file = self._hashes().get(TEST_FILE)
+        return Subject(self.classes, every.digest(), every.origin, test_file, counts, streams, earlier)
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        return Scorer.of(self._folder, self.compiled.model, self.compiled.choices, self._folder.lesson())
+
+    @cached_property
+    def runs(self) -> list[Detected]:
+        """The decisions that are scored. With folds, the device's only prove the shipped model, which learnt these."""
+        if not self.proof:
+            return []
+        return self.scorer.detect([run.stream for run in self.proof.runs]) if self.scorer.folds else self.proof.runs
+
+    def comparison(self, accuracy: schema.Accuracy, events: schema.Events) -> schema.Comparison | None:
+        """With the baseline, or else with the model that --from went on from."""
+        every, baseline = self.every or self.test, load_baseline(self.budget, self.compiled.choices.board)
+        if baseline and not is_of_earlier(baseline, self.subject()):
+            before, now = (
+                Side(baseline["accuracy"], baseline.get("events")),
+                comparable_scores(baseline["accuracy"], accuracy),
+            )
+            return comparison(str(self.budget.baseline), before, Side(now, events), every)
+        if not (self.every and every.is_own and self._saved and (earlier := self.scorer.earlier(self._folder))):
+            return None
+        assert every.labels is not None and every.subjects is not None
+        answers = earlier.answers(replace(every, folds=fold_of(earlier.people, every.subjects)))
+        then: schema.Scores = {
+            **scores.unknown(),
+            **scores.details(every.labels, answers, self.classes, every.subjects),
+        }
+        then["device"], start = scores.headline(every.labels, answers), self._saved.training["from"]
+        runs = earlier.detect([run.stream for run in self.runs]) if self.has_events else []
+        before = Side(then, events_entry(self.compiled.model, runs, self.budget.tolerance_s) if runs else None)
+        return comparison(start["model"], before, Side(accuracy, events), every, start["test_windows"])
+
+    def _rehearsals(self) -> list[TeachingProof] | None:
+        """With folds, each is taught its own test people, whom the shipped model has learnt from."""
+        if not (self.teaching and self.scorer.folds and self.teaching.test.folds is not None):
+            return None
+        test, proofs = self.teaching.test, []
+        for model, own in self.scorer.parts(test):
+            part = test.take(own)
+            assert model.signal and part.floats is not None
+            windows = part.floats.reshape(len(part.floats), model.signal.window, -1)
+            inputs = quantize_samples(model.signal, model.graph.input.q, windows).reshape(len(windows), -1)
+            proofs.append(rehearse(model, replace(part, inputs=inputs)))
+        return proofs
 
     @property
     def has_events(self) -> bool:
@@ -164,7 +221,7 @@ class Findings:
     def events(self) -> schema.Events:
         if not (self.has_events and self.streams and self.proof):
             return no_events()
-        entry = events_entry(self.compiled.model, self.proof.runs, self.budget.tolerance_s)
+        entry = events_entry(self.compiled.model, self.runs, self.budget.tolerance_s)
         return entry | {"digest": self.streams.digest()}
 
     def _detector(self) -> schema.Detector | None:
@@ -183,7 +240,7 @@ class Findings:
             "latency": self._latency(ran.ticks if ran else [], "decision"),
             "device_decisions": ran.decisions if ran else 0,
             "mismatched_decisions": ran.wrong if ran else None,
-            "recordings": recordings_entry(model, proof.runs) if proof else None,
+            "recordings": recordings_entry(model, self.runs) if proof else None,
             "thresholds": detection.triggers.thresholds if detection and detection.triggers else {},
             "tuning": detection.tuning.model_dump(mode="json") if detection and detection.tuning else None,
             "note": self.streams.note if self.streams else None,
@@ -191,12 +248,18 @@ class Findings:
 
     def score(self, test: TestSet, outputs: np.ndarray) -> dict[str, Any]:
         """The accuracy of these int8 outputs, and of the float model. Empty for windows without labels."""
-        return {} if test.labels is None else dict(self._scores(test, outputs))
+        return {} if test.labels is None else {**self._scores(test, outputs), **self._whose(test)}
 
     def _scores(self, test: TestSet, outputs: np.ndarray) -> schema.Scores:
         result = scores.unknown()
         if test.labels is None:
             return result
+        if self._is_for_folds(test):
+            predicted = self.scorer.answers(test)
+            result["device"] = scores.headline(test.labels, predicted)
+            if not self.compiled.model.learner or not self.compiled.model.learner.taught:
+                result["float"] = scores.headline(test.labels, self.scorer.answers(test, exact=True))
+            return {**result, **scores.details(test.labels, predicted, self.classes, test.subjects)}
         output = self.graph.output
         middle = 0.5 if self.graph.producers[self.graph.root(output)].op is Op.LOGISTIC else 0.0
         predicted = scores.classes_of(outputs[:, : output.size], middle / output.q.scale + output.q.zero_point)
@@ -206,6 +269,16 @@ class Findings:
         if not built_in and (exact := self._exact(test)) is not None:
             result["float"] = scores.headline(test.labels, scores.classes_of(exact[:, : output.size], middle))
         return {**result, **scores.details(test.labels, predicted, self.classes, test.subjects)}
+
+    @staticmethod
+    def _is_for_folds(test: TestSet) -> bool:
+        return test.folds is not None and bool((test.folds != SHIPPED).any())
+
+    def _whose(self, test: TestSet) -> dict[str, Any]:
+        """Whom the scores of these windows hold for, and who gave them."""
+        facts = {"holds_for": test.holds_for, "scored": len(test.inputs), "scored_by": "the integer reference"}
+        by_folds = {"folds": len(self.scorer.folds), "scored_by": "the folds' int8 models, in the integer reference"}
+        return facts | by_folds if self._is_for_folds(test) else facts
 
     def _exact(self, test: TestSet) -> np.ndarray | None:
         """The float model's outputs. An import's are known for int8 windows too, by their real values."""
@@ -275,18 +348,22 @@ class Findings:
     def _accuracy(self) -> schema.Accuracy:
         sent, every, measured = self.test, self.every or self.test, self.found
         result: schema.Accuracy = {"origin": sent.origin, "windows": 0, "mismatched_windows": None, **scores.unknown()}
-        result["digest"] = every.digest()
+        result |= {"digest": every.digest(), "holds_for": "unknown", "interval": None, "learnt": every.learnt}
         if not measured:
             return result
         wrong = measured.wrong if sent.expected is None else measured.wrong | (measured.scores != sent.expected).any(1)
         result |= {"windows": len(sent.inputs), "mismatched_windows": int(wrong.sum())}
         if every.labels is None:
             return result
-        result |= {"scored": len(every.inputs), "scored_by": "the device"}
-        if len(every.inputs) > len(sent.inputs):
-            result["sample"] = self._scores(sent, measured.scores)
-            result["scored_by"] = "the device and the integer reference"
-        return {**result, **self._scores(every, self._every_output)}
+        figures: Any = self.score(every, self._every_output)
+        if not self._is_for_folds(every):
+            figures["scored_by"] = "the device"
+            if len(every.inputs) > len(sent.inputs):
+                figures |= {
+                    "sample": self._scores(sent, measured.scores),
+                    "scored_by": "the device and the integer reference",
+                }
+        return {**result, **figures}
 
     def _memory(self) -> schema.Memory:
         model, firmware, measured, summary = self.firmware.model, self.firmware.whole, self.found, self.compiled.summary
@@ -364,12 +441,10 @@ class Findings:
     def _robustness(self, accuracy: schema.Accuracy) -> schema.Robustness | None:
         if not ((test := self.every) and self.signal and self.graph.is_single):
             return None
-        own = load_test_set(self.compiled.folder, self.graph, self.signal, None, None).digest() == test.digest()
-        trees = (self._folder.record("train").facts or {}).get("baseline") if own else None
-        taught = self.teaching.recognise if self.teaching and self.teaching.is_built_in else None
-        trees, training = None if taught else trees, self._training()
+        trees, training = (self._folder.record("train").facts or {}).get("baseline"), self._training()
+        trees = trees if test.is_own and not (self.teaching and self.teaching.is_built_in) else None
         training = self._described.origin if isinstance(self._described, ImportedModel) else training
-        return robustness_entry(self.graph, self.signal, test, accuracy, training, trees, self.has_events, taught)
+        return robustness_entry(self.scorer, test, accuracy, training, trees, self.has_events)
 
     def _training(self) -> dict[str, Any] | None:
         seconds = (self._folder.record("train").facts or {}).get("seconds")

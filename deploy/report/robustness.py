@@ -1,18 +1,15 @@
 """What a model's score is worth to the next wearer: beside a classical baseline, for the worst person, and with the
 sensor disturbed."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from ...compile.c.signal import quantize_samples
-from ...compile.graph import Graph
-from ...compile.reference import run_int8
-from ...core.signal import Signal
 from ...train.disturbances import MAX_WINDOWS, OFF, TILT_DEGREES, disturbed_scores
 from ...train.orientation import Choice
+from ..device.scorer import Scorer
 from ..device.windows import TestSet
 from .schema import Accuracy, Classical, Report, Robustness, WorstPerson
 from .words import MISSING, Table, percent
@@ -34,23 +31,17 @@ METHOD = (
 
 
 def robustness_entry(
-    graph: Graph,
-    signal: Signal,
-    test: TestSet,
-    accuracy: Accuracy,
-    training: dict[str, Any] | None,
-    trees: Any,
-    has_events: bool,
-    taught: Callable[[np.ndarray], np.ndarray] | None = None,  # a built-in learner's answers to int8 windows
+    scorer: Scorer, test: TestSet, accuracy: Accuracy, training: dict[str, Any] | None, trees: Any, has_events: bool
 ) -> Robustness | None:
     """`trees` is what training stored of the baseline, if that was scored on these very windows."""
     if test.labels is None or accuracy["device"]["accuracy"] is None:
         return None
 
-    def predict(windows: np.ndarray) -> np.ndarray:
-        inputs = quantize_samples(signal, graph.input.q, windows)
-        return taught(inputs) if taught else run_int8(graph, inputs).argmax(1)
+    def predict(windows: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        return scorer.answers(replace(test.take(indices), floats=windows))
 
+    graph, signal = scorer.shipped.graph, scorer.shipped.signal
+    assert signal
     disturbed: Any = None
     if test.floats is not None:
         most = int(np.clip(MACS // max(sum(node.macs for node in graph.nodes), 1), MIN_WINDOWS, MAX_WINDOWS))

@@ -49,6 +49,8 @@ def _topic(check: CheckRow) -> str:
         return f"that the device's outputs equal {check['origin'].replace(' or from ', ' and ')}"
     if check["unit"] == "decisions":
         return "that its decisions equal the twin's"
+    if check["unit"] == "soundness":
+        return "that the model is not plainly broken"
     if check["unit"] == "lessons":
         return "that its learner equals the twin"
     name = check["name"]

@@ -51,7 +51,18 @@ class Headline(TypedDict):
     weighted_f1: Figure
 
 
-ClassScore = TypedDict("ClassScore", {"class": str, "precision": float, "recall": float, "f1": float, "windows": int})
+Interval = list[float]  # its two ends, at 95%
+ClassScore = TypedDict(
+    "ClassScore",
+    {
+        "class": str,
+        "precision": float,
+        "recall": float,
+        "f1": float,
+        "windows": int,
+        "interval": NotRequired[Interval | None],  # of the recall
+    },
+)
 Commonest = TypedDict("Commonest", {"class": str, "accuracy": float, "macro_f1": float})
 
 
@@ -59,6 +70,7 @@ class PersonScore(TypedDict):
     person: str
     accuracy: float
     windows: int
+    interval: NotRequired[Interval]
 
 
 class Details(TypedDict, total=False):
@@ -66,6 +78,8 @@ class Details(TypedDict, total=False):
     by_class: list[ClassScore]
     by_person: list[PersonScore]
     commonest: Commonest
+    interval: Interval | None
+    right: str  # a 1 or a 0 for each window, for a paired test against a later run
 
 
 class Scores(Details):
@@ -81,6 +95,9 @@ class Accuracy(Scores):
     scored: NotRequired[int]
     scored_by: NotRequired[str]
     sample: NotRequired[Scores]
+    holds_for: NotRequired[Literal["new people", "these people", "unknown"]]
+    folds: NotRequired[int]  # the models that were scored in place of the shipped one
+    learnt: NotRequired[int]  # windows that were given, and are not scored because the model has learnt from them
 
 
 class Latency(TypedDict):
@@ -175,6 +192,7 @@ class Timeline(TypedDict):
 
 
 class Events(Tally, total=False):
+    recall_interval: Interval | None
     tolerance_s: float
     digest: str
     by_class: dict[str, Tally]
@@ -191,6 +209,7 @@ class StateShares(TypedDict):
 
 class Recordings(StateShares):
     hours: Figure
+    right_interval: NotRequired[Interval | None]
     by_class: dict[str, StateShares]
     by_person: dict[str, StateShares]
 
@@ -228,6 +247,7 @@ class WorstPerson(TypedDict):
 
 class Classical(Score):
     method: str
+    interval: NotRequired[Interval]
     worst_person: WorstPerson
     disturbed: Disturbed
 
@@ -291,16 +311,6 @@ class Verdict(TypedDict):
     unchecked: NotRequired[list[str]]
 
 
-class Figures(TypedDict):
-    """What budgets and baselines are held against."""
-
-    accuracy: Accuracy
-    latency: Latency
-    memory: Memory
-    stream: NotRequired[StreamEntry | None]
-    events: NotRequired[Events]
-
-
 @with_config(ConfigDict(allow_inf_nan=False))
 class Quantising(TypedDict):
     """Of a float model from elsewhere. The figures are of the bench's windows, and None for random ones."""
@@ -314,6 +324,36 @@ class Quantising(TypedDict):
     calibration: dict[str, Any]
 
 
+class Change(TypedDict):
+    """One figure of two models, on the same test."""
+
+    name: str
+    each: float  # what one window, event or false trigger adds to it
+    before: float
+    after: Figure
+    chance: float  # the largest difference that chance explains
+    verdict: Literal["better", "worse", "within chance", "not known"]
+
+
+class Comparison(TypedDict):
+    against: str
+    paired: bool  # whether the earlier model's answer to each window is known
+    changes: list[Change]
+
+
+class Figures(TypedDict):
+    """What budgets and baselines are held against."""
+
+    accuracy: Accuracy
+    latency: Latency
+    memory: Memory
+    stream: NotRequired[StreamEntry | None]
+    events: NotRequired[Events]
+    robustness: NotRequired[Robustness | None]
+    quantising: NotRequired[Quantising | None]
+    comparison: NotRequired[Comparison | None]
+
+
 class Report(Verdict, Figures):
     """The content of report.json. docs/formats.md describes each key."""
 
@@ -325,14 +365,13 @@ class Report(Verdict, Figures):
     rig_error: NotRequired[str | None]
     device: NotRequired[dict[str, Any] | None]
     detector: NotRequired[Detector | None]
-    robustness: NotRequired[Robustness | None]
     teaching: NotRequired[Teaching | None]
     routing: NotRequired[list[dict[str, Any]]]
     similarity: NotRequired[dict[str, Any] | None]
     training: NotRequired[dict[str, Any] | None]
     imported: NotRequired[dict[str, Any] | None]
-    quantising: NotRequired[Quantising | None]
     reproduce: NotRequired[Reproduce]
+    next_steps: NotRequired[list[str]]
 
 
 def read_report(path: Path) -> Report:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...compile.graph import Graph, Op, Quant
 from ...compile.reference import trace_int8
+from ...core.intervals import interval
 from ...core.metrics import macro_f1
 from .schema import Commonest, Details, Headline, Scores
 
@@ -44,7 +45,10 @@ def commonest(labels: np.ndarray, classes: list[str]) -> Commonest:
 def details(labels: np.ndarray, predicted: np.ndarray, classes: list[str], subjects: np.ndarray | None) -> Details:
     from sklearn import metrics
 
-    every = np.arange(len(classes))
+    def interval_of(own: np.ndarray) -> list[float] | None:
+        return interval(right[own], labels[own], None if subjects is None else subjects[own]) if own.any() else None
+
+    every, right = np.arange(len(classes)), labels == predicted
     columns = metrics.precision_recall_fscore_support(labels, predicted, labels=every, zero_division=0)
     people = [] if subjects is None else sorted(set(subjects.tolist()), key=lambda name: (len(name), name))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of windows that are all of one class
@@ -52,12 +56,26 @@ def details(labels: np.ndarray, predicted: np.ndarray, classes: list[str], subje
     return {
         "confusion": confusion.tolist(),
         "commonest": commonest(labels, classes),
+        "interval": interval(right, labels, subjects),
+        "right": "".join(map(str, right.astype(int))),
         "by_class": [
-            {"class": name, "precision": float(p), "recall": float(r), "f1": float(f1), "windows": int(count)}
-            for name, p, r, f1, count in zip(classes, *columns, strict=True)
+            {
+                "class": name,
+                "precision": float(p),
+                "recall": float(r),
+                "f1": float(f1),
+                "windows": int(count),
+                "interval": interval_of(labels == label),
+            }
+            for label, (name, p, r, f1, count) in enumerate(zip(classes, *columns, strict=True))
         ],
         "by_person": [
-            {"person": name, "accuracy": float((labels == predicted)[own].mean()), "windows": int(own.sum())}
+            {
+                "person": name,
+                "accuracy": float(right[own].mean()),
+                "windows": int(own.sum()),
+                "interval": interval(right[own], labels[own]),
+            }
             for name in people
             for own in [np.asarray(subjects == name)]
         ],

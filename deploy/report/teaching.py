@@ -1,5 +1,7 @@
 """A report's `teaching`: each wearer before and after, and what the learner costs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...compile.learner.twin import Learner
@@ -15,16 +17,20 @@ from .timing import latency
 
 
 def teaching_entry(
-    compiled: Compiled, board: Board, proof: TeachingProof | None, measured: Measurement | None
+    compiled: Compiled,
+    board: Board,
+    proof: TeachingProof | None,
+    measured: Measurement | None,
+    scored: Sequence[TeachingProof] | None = None,
 ) -> schema.Teaching | None:
-    """`board` is the one that ran it."""
+    """`board` is the one that ran it. The wearers' figures are those of `scored`, if it is not the proof itself."""
     if not (settings := compiled.model.learner):
         return None
     name, signal = compiled.choices.name, compiled.model.signal
     files = {file: text for file, text in compiled.sources().items() if file in (f"{name}.h", f"{name}_learner.c")}
     sizes, people, ran = (
         model_footprint(compiled.choices.board, files, name),
-        by_person(proof) if proof else [],
+        [row for each in scored or filter(None, [proof]) for row in by_person(each)],
         proof and proof.steps,
     )
     rate = measured.ticks_per_instruction if measured else 1

@@ -12,16 +12,17 @@ from sqlalchemy import URL
 from ...core.console import note
 from ...core.errors import InputError
 from ...core.files import digest, write_files
-from ...ingest.catalog import data_digest
+from ...ingest.catalog import data_digest, load_data
 from ...ingest.options import DataOptions
+from ...ingest.splits.held_out import held_out_windows
 from ...ingest.splits.split import folds
 from ...ingest.training_labels import training_windows
 from ...profiles.board import Board
 from ...profiles.budget import Budget
-from ...train.event_settings import event_windows
+from ...train.event_settings import event_windows, suit_events
 from ...train.orientation import front_layer, turning_housings
 from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe
-from ..events.tuning import FALSE_PER_HOUR
+from ..events.tuning import FALSE_PER_HOUR, Aim
 from ..folder.run_folder import RUNS, TRAINED_FILES, RunFolder
 from ..folder.stamps import Files, to_json
 from ..report.hardware import keep_measured_in
@@ -29,7 +30,8 @@ from ..report.schema import Report
 from ..stages.bench import check_bench_options, find_tools
 from ..stages.deploy import deploy_into
 from ..stages.options import BenchOptions, DeployOptions, TrainOptions
-from ..stages.train import describe, describe_choice, held_out_windows, recipe_name, settled, with_recipe_defaults
+from ..stages.train import describe, recipe_name, with_recipe_defaults
+from ..stages.train_models import describe_choice, recipe_for, with_orientation
 from ..stages.verdict import failure_as_verdict, sparing_baseline
 from .options import FitOptions
 from .plot import plot_search
@@ -62,7 +64,9 @@ def fit_run(board: Board, data: DataOptions, options: FitOptions, out: Path | No
             note(f"Deploying trial {winner['number']}, trained in full: {winner['network']}")
             result["winner"] = winner["number"]
             files = _search_files(result, winner, board, budget)
-            in_full = DeployOptions(data=data, train=TrainOptions(seed=options.seed), bench=bench)
+            # The trials were ranked on everyone but the test people, so only those can test the winner.
+            training = TrainOptions(seed=options.seed, hold_out=True, train_on_all=options.train_on_all)
+            in_full = DeployOptions(data=data, train=training, bench=bench)
             report = sparing_baseline(home, budget, partial(_deploy_winner, files, board, in_full))
             keep_measured_in(home, report)
             # Only size and speed may send it on to the next best. Accuracy would be choosing on test people.
@@ -75,7 +79,10 @@ def fit_run(board: Board, data: DataOptions, options: FitOptions, out: Path | No
 def _search(board: Board, data: DataOptions, search: FitOptions, url: URL, out: Path) -> dict[str, Any]:
     """The content of search.json, as yet without a winner."""
     seed = search.seed
-    dataset, split, base, choice = settled(data, TrainOptions(recipe=search.recipe, changes=search.changes, seed=seed))
+    training = TrainOptions(recipe=search.recipe, changes=search.changes, seed=seed)
+    dataset, split = load_data(data)
+    dataset, base = suit_events(dataset, split, *recipe_for(dataset, data, training))
+    base, choice = with_orientation(base, dataset, split, data, training)
     epochs = search.trial_epochs or math.ceil(base.training.epochs * TRIAL_SHARE)
     named = data.validation_subjects or split.leak  # then there are no people to take turns
     parts = [split] if named else folds(dataset, split, FOLDS)
@@ -89,7 +96,7 @@ def _search(board: Board, data: DataOptions, search: FitOptions, url: URL, out: 
     describe_choice(choice, base)
     from ...train.fit import describe_signal  # these load torch
     from .sizing import Sizer
-    from .trials import EventAim, Objective, entry
+    from .trials import Objective, entry
 
     pool = event_windows(dataset, split.train) if dataset.events else training_windows(dataset, split.train, False)
     housings = turning_housings(dataset, split, base)
@@ -98,8 +105,8 @@ def _search(board: Board, data: DataOptions, search: FitOptions, url: URL, out: 
     sizer.check_possible()
     hardware = board.model_dump(mode="json", include={"core", "clock_hz", "flash_bytes", "ram_bytes"})
     settings = [each.model_dump(mode="json", exclude_defaults=True) for each in (sizer.budget, base)]
-    aim = EventAim(data.false_per_hour or FALSE_PER_HOUR, search.budget.tolerance_s) if dataset.events else None
-    score = vars(aim) if aim else SCORE
+    aim = Aim(data.false_per_hour or FALSE_PER_HOUR, search.budget.tolerance_s) if dataset.events else None
+    score = aim._asdict() if aim else SCORE
     name = f"gaitway-{digest(FORMAT, score, data_digest(data), hardware, settings, seed, epochs)[:16]}"
     write_files(out, {})
     with open_study(url, name, warm_up=min(epochs, epochs * len(parts) // 2)) as study:

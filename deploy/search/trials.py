@@ -20,16 +20,10 @@ from ...ingest.splits.split import Split
 from ...train.fit import fit
 from ...train.recipe import Recipe
 from ..events.curve import CurvePoint
-from ..events.tuning import validation_curve
+from ..events.tuning import Aim, validation_curve
 from ..report.words import size, time_text
 from .sizing import Sizer
 from .space import Shape
-
-
-@dataclass(frozen=True)
-class EventAim:
-    false_per_hour: float
-    tolerance_s: float
 
 
 @dataclass(frozen=True)
@@ -39,7 +33,7 @@ class Objective:
     sizer: Sizer
     epochs: int
     seed: int
-    aim: EventAim | None = None  # if the data has events
+    aim: Aim | None = None  # if the data has events
 
     def __call__(self, trial: optuna.Trial) -> float:
         sized = self.sizer.largest_that_fits(Shape.suggest(trial, self.sizer.packs))

@@ -25,11 +25,15 @@ class RecipeOptions(Options):
     """Changes a key of the recipe, such as epochs=20."""
     seed: Annotated[int, Field(ge=0, lt=1 << 32)] = 0
     """The same seed gives the same model."""
+    train_on_all: bool = False
+    """After the test, trains the model again on everyone. With 2 to 8 people, that is done anyway."""
 
 
 class TrainOptions(RecipeOptions):
     """Which network to train, how, and from what start."""
 
+    hold_out: bool = False
+    """Tests only every fourth person, even if there are few. That is faster, but less sure, than testing in folds."""
     labels: int | None = None
     """For experiments: keeps this many labels, evenly by class, and hides the rest."""
     start: Annotated[Path | None, Flag(("--from",))] = None

@@ -4,9 +4,6 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
 
 from ...compile.floats import run_float
 from ...compile.readers.saved import read_saved
@@ -14,25 +11,25 @@ from ...core.arrays import pack_arrays, read_arrays
 from ...core.console import note, warn
 from ...core.errors import InputError
 from ...core.files import digest
-from ...core.model_file import MODEL_FILE
+from ...core.model_file import MODEL_FILE, SavedModel
 from ...ingest.catalog import data_digest, load_data
-from ...ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows, window_count
+from ...ingest.dataset import UNLABELLED, Dataset, window_count
 from ...ingest.event_classes import NO_EVENTS
-from ...ingest.event_windows import clean_windows, event_streams
 from ...ingest.names import value_key
 from ...ingest.options import DataOptions
+from ...ingest.splits.held_out import HeldOut
 from ...ingest.splits.split import Split
 from ...profiles.budget import TOLERANCE_S
 from ...train.architecture import plan_blocks
-from ...train.baseline import baseline_scores
 from ...train.earlier import Earlier, earlier_options, earlier_recipe, load_more
 from ...train.event_settings import Given, suit_events
-from ...train.orientation import Choice, choose_orientation, known_windows, oriented
+from ...train.plan import Plan, Wishes, plan_run
 from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe, sets_input_limit
-from ..events.streams_file import pack_streams
-from ..events.tuning import tune_detector
-from ..folder.run_folder import STREAMS_FILE, TEST_FILE, TRAINED_FILES, RunFolder
+from ..events.streams_file import ScoredStreams, pack_streams, read_streams
+from ..events.tuning import FALSE_PER_HOUR, Aim
+from ..folder.run_folder import EARLIER_FOLDER, STREAMS_FILE, TEST_FILE, TRAINED_FILES, RunFolder, fold_file
 from .options import TrainOptions
+from .train_models import recipe_for, train_models
 
 
 def train_run(
@@ -48,7 +45,7 @@ def train_into(
 ) -> None:
     name, seed, labels = recipe_name(options.recipe, data), options.seed, options.labels
     start = _starting_folder(options)
-    if earlier := _earlier(start) if start else None:
+    if earlier := earlier_of(options):
         recipe, data = earlier_recipe(earlier, options.recipe, options.changes), earlier_options(earlier, data)
     else:
         recipe = load_recipe(name, options.changes)
@@ -58,36 +55,55 @@ def train_into(
     )
     values = recipe.model_dump(mode="json", exclude={"description"}, exclude_defaults=True)
     more = [*([] if labels is None else [labels]), *([start.digest_of(MODEL_FILE)] if start else [])]
+    more += ["train on all"] * options.train_on_all
     key = digest(data_digest(data), values, seed, *more)
     # Whether the data has events is known only once it is read. If it has, these matter too.
     for_events = [options.recipe is None, sets_input_limit(name, options.changes), tolerance_s]
-    if reuse and out.is_fresh("train", key) and (out.record("train").facts or {}).get("events") in (None, for_events):
+    facts = out.record("train").facts or {}
+    same_test = facts.get("hold_out", options.hold_out) == options.hold_out
+    if reuse and out.is_fresh("train", key) and facts.get("events") in (None, for_events) and same_test:
         note("The trained model is up to date.")
         return
     out.check_ready_for("train", TRAINED_FILES)
-    dataset, split, recipe, choice = _settled_from(earlier, data, recipe) if earlier else settled(data, options)
-    test = _test_arrays(dataset, split, start)
-    files = {TEST_FILE: pack_arrays(test), **_streams_file(dataset, split)}
-    plan_blocks(recipe, dataset.window, len(dataset.channels), len(dataset.classes))  # fails before torch loads
-    describe(dataset, split)
-    describe_choice(choice, recipe)
-    if labels is None and not dataset.events and (advice := _unlabelled_use(dataset, split, recipe)):
-        note(advice)
-    started = time.monotonic()
-    from ...train.fit import fit
-
-    model, _ = fit(dataset, split, recipe, seed, labels, earlier=earlier)
-    model = replace(model, training=model.training | {"orientation": choice.record()})
-    model = tune_detector(model, dataset, split, data.false_per_hour, tolerance_s)
-    warn(model.detection.tuning.warnings if model.detection and model.detection.tuning else ())
-    learnt = [known_windows(dataset, split, recipe, labels, seed)]
-    learnt += [earlier.rehearsal(model.signal.classes)] if earlier else []
-    # It comes of the test people, so it stands beside the model, and not in it.
-    trees = baseline_scores(dataset.channels, learnt, test, seed)
+    dataset, split = load_more(earlier, data) if earlier else load_data(data)
+    wishes = Wishes(bool(data.test_subjects), data.validation_subjects, options.hold_out, options.train_on_all)
+    plan, recipe = _planned(dataset, split, wishes, earlier, data, options)
+    names = [fold_file(number) for number in range(1, len(plan.folds) + 1)]
+    out.check_replaceable(names)
+    started, aim = time.monotonic(), Aim(data.false_per_hour or FALSE_PER_HOUR, tolerance_s)
+    models, trees = train_models(plan, recipe, data, options, aim)
+    files = {name: model.to_bytes() for name, model in zip((*names, MODEL_FILE), models, strict=True)}
+    files[TEST_FILE] = pack_arrays(plan.test.arrays())
+    files |= {STREAMS_FILE: pack_streams(plan.test.streams, plan.test.note)} if plan.test.streams else {}
+    if start and earlier:
+        before = (MODEL_FILE, *(fold_file(number) for number in range(1, len(earlier.folds) + 1)))
+        files |= {f"{EARLIER_FOLDER}/{name}": start.read(name) for name in before}
     seconds = round(time.monotonic() - started, 1)
+    # The classical baseline's scores come of the test people, so they stand beside the model, and not in it.
     facts = {"seconds": seconds, "events": for_events if dataset.events else None, "baseline": trees}
-    out.replace("train", key, {MODEL_FILE: model.to_bytes(), **files}, facts)
+    out.replace("train", key, files, facts | {"hold_out": options.hold_out})
     note(f"Trained in {seconds:.0f} s: {out.path / MODEL_FILE}")
+
+
+def _planned(
+    dataset: Dataset, split: Split, wishes: Wishes, earlier: Earlier | None, data: DataOptions, options: TrainOptions
+) -> tuple[Plan, Recipe]:
+    """All the models of a run share the window and the hop, so that their test windows can be pooled."""
+    if earlier:
+        recipe, given = earlier_recipe(earlier, options.recipe, options.changes), Given(True, True, True)
+    else:
+        recipe, given = recipe_for(dataset, data, options)
+    dataset, recipe = suit_events(dataset, split, recipe, given)
+    plan = plan_run(dataset, split, wishes, earlier)
+    plan_blocks(recipe, dataset.window, len(dataset.channels), len(dataset.classes))  # fails before torch loads
+    describe(plan.shipped.dataset, plan.shipped.split, [fold.split.test for fold in plan.folds])
+    if (
+        options.labels is None
+        and not dataset.events
+        and (advice := _unlabelled_use(dataset, plan.shipped.split, recipe))
+    ):
+        note(advice)
+    return plan, recipe
 
 
 def _starting_folder(options: TrainOptions) -> RunFolder | None:
@@ -100,62 +116,27 @@ def _starting_folder(options: TrainOptions) -> RunFolder | None:
     return folder
 
 
-def _earlier(folder: RunFolder) -> Earlier:
-    model = folder.saved_model()
-    answers = run_float(read_saved(model), model.signal.normalise(model.calibration)).argmax(1)
-    return Earlier(model, answers, folder.path.resolve().name)
+def earlier_of(options: TrainOptions) -> Earlier | None:
+    """The run that --from names, with its folds and its test."""
+    if not (folder := _starting_folder(options)):
+        return None
+
+    def start(model: SavedModel) -> Earlier:
+        answers = run_float(read_saved(model), model.signal.normalise(model.calibration)).argmax(1)
+        return Earlier(model, answers, folder.path.resolve().name)
+
+    earlier = start(folder.saved_model())
+    if not folder.is_ours(TEST_FILE):
+        return earlier
+    arrays, signal = read_arrays(folder.path / TEST_FILE), earlier.model.signal
+    whole = read_streams(folder.path / STREAMS_FILE, signal) if folder.is_ours(STREAMS_FILE) else ScoredStreams(())
+    test = HeldOut(arrays["windows"], arrays["labels"], arrays["subjects"], whole.streams, whole.note)
+    return replace(earlier, folds=tuple(map(start, folder.fold_models())), test=test)
 
 
 def recipe_name(given: str | None, data: DataOptions) -> str:
     named = data.events and [value_key(name) for name in data.events] != [NO_EVENTS]
     return given or (EVENTS_RECIPE if named else DEFAULT_RECIPE)
-
-
-class Settled(NamedTuple):
-    dataset: Dataset
-    split: Split
-    recipe: Recipe
-    choice: Choice
-
-
-def settled(data: DataOptions, options: TrainOptions) -> Settled:
-    """With all settled that the user has left to the data."""
-    dataset, split = load_data(data)
-    name = options.recipe or (EVENTS_RECIPE if dataset.events else DEFAULT_RECIPE)
-    given = Given(bool(data.window), bool(data.hop), sets_input_limit(name, options.changes))
-    dataset, recipe = suit_events(dataset, split, load_recipe(name, options.changes), given)
-    choice = choose_orientation(data.orientation, recipe, dataset, split, options.labels, options.seed)
-    return Settled(dataset, split, oriented(recipe, choice.orientation, dataset, split, given.input_limit), choice)
-
-
-def _settled_from(earlier: Earlier, data: DataOptions, recipe: Recipe) -> Settled:
-    dataset, split = load_more(earlier, data)
-    dataset, recipe = suit_events(dataset, split, recipe, Given(window=True, hop=True, input_limit=True))
-    return Settled(dataset, split, recipe, Choice(earlier.orientation, "--from"))
-
-
-def held_out_windows(dataset: Dataset, people: Sequence[str]) -> Windows:
-    return clean_windows(dataset, people) if dataset.events else cut_windows(dataset, people)
-
-
-def _test_arrays(dataset: Dataset, split: Split, start: RunFolder | None) -> dict[str, np.ndarray]:
-    """Classes that the new data lacks keep their earlier test windows, so that the report shows any forgetting."""
-    test = held_out_windows(dataset, split.test)
-    arrays = {"windows": test.array(), "labels": test.labels, "subjects": test.subjects}
-    if dataset.events or not (start and start.is_ours(TEST_FILE)):
-        return arrays
-    before = read_arrays(start.path / TEST_FILE)
-    trained = () if split.leak else split.train + split.validation
-    kept = ~np.isin(before["labels"], test.labels) & ~np.isin(before["subjects"], trained)
-    return {name: np.concatenate([array, before[name][kept]]) for name, array in arrays.items()}
-
-
-def _streams_file(dataset: Dataset, split: Split) -> dict[str, bytes]:
-    if dataset.events:
-        whole = event_streams(dataset, split.test)
-        return {STREAMS_FILE: pack_streams(whole.streams, whole.note)}
-    streams = [s for s in dataset.streams if s.subject in split.test and len(s.samples) >= dataset.window]
-    return {STREAMS_FILE: pack_streams(streams)} if streams and not dataset.cut_already else {}
 
 
 def _unlabelled_use(dataset: Dataset, split: Split, recipe: Recipe) -> str | None:
@@ -177,17 +158,14 @@ def with_recipe_defaults(data: DataOptions, recipe: Recipe) -> DataOptions:
     return data.replace(window=own.window, hop=data.hop or own.hop, resample=data.resample or own.resample)
 
 
-def describe(dataset: Dataset, split: Split) -> None:
+def describe(dataset: Dataset, split: Split, folds: Sequence[Sequence[str]] = ()) -> None:
+    """`folds` has the test people of each."""
     note(f"{dataset.name}: {len(dataset.classes)} classes, {dataset.window} samples a window. {dataset.credit}".strip())
     for text in dataset.notes:
         note(text)
-    people = f": train {' '.join(split.train)}; validation {' '.join(split.validation)}; test {' '.join(split.test)}"
-    note(f"Split {split.method}{'' if split.leak else people}.")
+    parts = {"train": split.train, "validation": split.validation, "test": split.test}
+    people = "; ".join(f"{part} {' '.join(names)}" for part, names in parts.items() if names)
+    note(f"Split {split.method}{'' if split.leak else f': {people}'}.")
+    if folds:
+        note(f"Other models are tested in its place. They leave out, in turn: {'; '.join(map(' '.join, folds))}.")
     warn([*filter(None, [split.leak]), *dataset.warnings])
-
-
-def describe_choice(choice: Choice, recipe: Recipe) -> None:
-    note(f"Orientation: {choice}.")
-    network = recipe.network
-    if choice.orientation != "fixed" and network.gravity and network.experts[0] == 1 and choice.by == "auto":
-        note("Gravity is found anew in each window, so this model will not stream. With --set gravity=false it does.")

@@ -12,10 +12,10 @@ from ...firmware_bridge.device import Device
 from ...firmware_bridge.options import DeviceOptions
 from ...profiles.board import Board
 from ...profiles.budget import Check, board_checks
+from ..device.choose_windows import load_test_set
 from ..device.detection import DetectorProof, part_to_send, prove_detector
 from ..device.measurement import measure
 from ..device.teaching import prove_learner, rehearse
-from ..device.windows import load_test_set
 from ..device.workload import workload_of
 from ..events.scoring import run_streams
 from ..events.streams_file import ScoredStreams, read_streams

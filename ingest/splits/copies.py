@@ -18,7 +18,7 @@ NAMED = 3  # copies that a warning names
 def without_copies(dataset: Dataset, test_people: Collection[str] = ()) -> Dataset:
     """Cuts out of each stream what another one holds too, and warns of it.
 
-    The samples stay with the person who has the most of their own, then with a test person, then where they have labels.
+    The samples stay with the person who has the fewest copies, then with a test person, then where they have labels.
     """
     streams = list(dataset.streams)
     if len(streams) < 2 or not any((sources >= 0).any() for sources in _sources(streams)):

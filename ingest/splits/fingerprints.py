@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...core.model_file import SavedModel
+
 RUN = 32  # samples in a hash
 # Each run is hashed at two resolutions, in deviations. The fine one tells still recordings apart by their noise. The
 # coarse one survives when a file is saved again with fewer decimals, or in other units.
 STEPS = (1 / 8192, 1 / 32)
 FEWEST_LEVELS = 8  # a run that takes fewer values at its resolution could recur by chance, and gets no hash
-KEPT = 16  # a model remembers one hash in this many
-_FACTORS = np.random.default_rng(0).integers(1 << 62, size=RUN, dtype=np.uint64) | np.uint64(1)
+SPAN = 32  # of so many hashes in a row, a model remembers the least
+# Saved models hold hashes, so none of these numbers may change.
+_FACTORS = np.array([pow(0x9E3779B97F4A7C15, power + 1, 1 << 64) for power in range(RUN)], np.uint64)
 
 
 def run_hashes(samples: np.ndarray, deviation: Sequence[float] | np.ndarray, step: float) -> np.ndarray:
@@ -56,13 +59,20 @@ class Fingerprints:
         return bool((self.hashes[places[inside]] == hashes[inside]).any())
 
     def _kept(self, samples: np.ndarray) -> np.ndarray:
-        """The least hash of each few in a row, so that a long enough excerpt always keeps one that the whole kept."""
+        """So any excerpt of RUN + SPAN samples holds a hash that was kept. 0 wraps around, and is never the least."""
         kept = []
         for step in STEPS:
             hashes = run_hashes(samples, self.deviation, step)[: max(len(samples) - RUN + 1, 0)] - np.uint64(1)
-            kept.append(sliding_window_view(hashes, min(2 * KEPT, len(hashes))).min(1) if len(hashes) else hashes)
+            kept.append(sliding_window_view(hashes, min(SPAN, len(hashes))).min(1) if len(hashes) else hashes)
         return np.setdiff1d(np.concatenate(kept) + np.uint64(1), np.zeros(1, np.uint64))
 
 
 def fingerprints_of(recordings: Iterable[np.ndarray], deviation: Sequence[float]) -> Fingerprints:
     return Fingerprints(np.zeros(0, np.uint64), deviation).including(recordings)
+
+
+def learnt_by(model: SavedModel) -> Fingerprints:
+    """What the model has learnt from. If it stores no hashes, its calibration windows are all that is known of that."""
+    if model.learnt is None:
+        return fingerprints_of(model.calibration, model.signal.deviation)
+    return Fingerprints(model.learnt, model.signal.deviation)

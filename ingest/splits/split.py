@@ -4,8 +4,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from ...core.errors import InputError
-from ..dataset import NOBODY, UNLABELLED, Dataset
+from ..dataset import NOBODY, UNLABELLED, Dataset, Recording, Stream
 from ..names import value_key
 
 EVERY = 4  # of the people, one in this many is held out
@@ -96,6 +98,17 @@ def with_every_class(dataset: Dataset, split: Split) -> tuple[Dataset, Split]:
         dataset = replace(dataset, recordings=recordings, streams=tuple(s for s in streams if s.ranges))
     scorable = dataset.scorable_subjects
     return dataset, replace(split, train=(*split.train, LENT), test=tuple(p for p in split.test if p in scorable))
+
+
+def trained_people(dataset: Dataset, split: Split) -> list[str]:
+    """Those whom a model learns from, by their own names. Its detector learns from the validation people too."""
+    return [person for person in dataset.people if split.leak or person in split.train + split.validation]
+
+
+def trained_samples(dataset: Dataset, split: Split) -> list[np.ndarray]:
+    """The same people's recordings."""
+    whole: Sequence[Recording | Stream] = dataset.streams if dataset.events else dataset.recordings
+    return [each.samples for each in whole if each.subject in split.train + split.validation]
 
 
 def dealt(dataset: Dataset, people: Sequence[str]) -> list[tuple[str, ...]]:

@@ -1,0 +1,108 @@
+"""Answers for test windows and recordings, each by a model that never learnt from them, in the integer reference."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...compile.c.isa.scalar import PORTABLE
+from ...compile.c.signal import quantize_samples
+from ...compile.detector.twin import Decisions
+from ...compile.floats import run_float
+from ...compile.learner.lesson import Lesson
+from ...compile.learner.twin import Learner, view
+from ...compile.reference import run_int8
+from ...compile.sources import Source, from_saved, with_detector, with_learner
+from ...core.files import digest
+from ...core.model_file import SavedModel
+from ...ingest.dataset import Stream
+from ..events.scoring import Detected, run_streams
+from ..folder.choices import Choices
+from ..folder.run_folder import EARLIER_FOLDER, RunFolder
+from .choose_windows import fold_of
+from .windows import SHIPPED, TestSet
+
+KEPT = 16  # quantised folds, since `compare` scores one run for many boards
+_quantised: dict[str, Source] = {}
+
+
+@dataclass(frozen=True)
+class Scorer:
+    shipped: Source
+    classes: tuple[str, ...]  # that its answers are numbered by
+    folds: Sequence[Source] = ()
+    people: Sequence[Sequence[str]] = field(default_factory=list)  # whom each fold is tested on
+
+    @staticmethod
+    def of(run: RunFolder, shipped: Source, choices: Choices, lesson: Lesson | None) -> "Scorer":
+        """The folds get the shipped model's hop, and its learner with the same lesson."""
+        sources = (_source(model, choices.stream_hop) for model in run.fold_models())
+        folds = [with_learner(source, choices.learner_spares, None, lesson).as_taught() for source in sources]
+        classes = shipped.signal.classes if shipped.signal else ()
+        return Scorer(shipped, classes, folds, run.saved_model().training["folds"] if folds else [])
+
+    def earlier(self, run: RunFolder) -> "Scorer | None":
+        """That of the run which --from went on from."""
+        before = RunFolder(run.path / EARLIER_FOLDER)
+        if not before.is_trained:
+            return None
+        model, folds = before.saved_model(), [_source(fold, None) for fold in before.fold_models()]
+        return Scorer(_source(model, None), self.classes, folds, model.training.get("folds", []))
+
+    def parts(self, test: TestSet) -> Iterator[tuple[Source, np.ndarray]]:
+        """Each model, with a mask of the windows that it scores."""
+        folds = np.full(len(test.inputs), SHIPPED) if test.folds is None else test.folds
+        for fold in np.unique(folds).tolist():
+            yield self.shipped if fold == SHIPPED else self.folds[fold], folds == fold
+
+    def answers(self, test: TestSet, exact: bool = False) -> np.ndarray:
+        """For windows in the sensor's units. With `exact`, those of the float networks."""
+        assert test.floats is not None
+        answers = np.zeros(len(test.floats), np.int64)
+        for model, own in self.parts(test):
+            assert model.signal
+            windows = test.floats[own].reshape(own.sum(), model.signal.window, -1)
+            answers[own] = self._places(model)[_exact(model, windows) if exact else _answers(model, windows)]
+        return answers
+
+    def detect(self, streams: Sequence[Stream]) -> list[Detected]:
+        runs = []
+        for stream, fold in zip(streams, fold_of(self.people, (s.subject for s in streams)).tolist(), strict=True):
+            model = self.shipped if fold == SHIPPED else self.folds[fold]
+            assert model.signal and model.detector
+            [run] = run_streams(model.graph, model.signal, model.detector, [stream])
+            runs.append(replace(run, decisions=_renumbered(run.decisions, self._places(model), len(self.classes))))
+        return runs
+
+    def _places(self, model: Source) -> np.ndarray:
+        """An earlier model may have fewer classes."""
+        assert model.signal
+        return np.array([self.classes.index(name) for name in model.signal.classes])
+
+
+def _source(model: SavedModel, hop: int | None) -> Source:
+    if (key := digest(model.to_bytes(), hop)) not in _quantised:
+        if len(_quantised) == KEPT:
+            _quantised.clear()
+        _quantised[key] = with_detector(from_saved(model, PORTABLE), model, hop)
+    return _quantised[key]
+
+
+def _answers(model: Source, windows: np.ndarray) -> np.ndarray:
+    assert model.signal
+    inputs = quantize_samples(model.signal, model.graph.input.q, windows)
+    if model.learner and model.learner.taught:
+        return Learner(model.learner).recognise(view(model.graph, model.learner, inputs))
+    return run_int8(model.graph, inputs).argmax(1)
+
+
+def _exact(model: Source, windows: np.ndarray) -> np.ndarray:
+    assert model.signal and model.float_graph
+    return run_float(model.float_graph, model.signal.normalise(windows)).argmax(1)
+
+
+def _renumbered(decisions: Decisions, places: np.ndarray, classes: int) -> Decisions:
+    numbers = np.append(places, -1)  # unknown, and no event, stay -1
+    levels = np.zeros((len(decisions), classes), np.int64)
+    levels[:, places] = decisions.levels
+    return replace(decisions, state=numbers[decisions.state], event=numbers[decisions.event], levels=levels)

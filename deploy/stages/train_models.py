@@ -1,0 +1,113 @@
+"""Trains each model of a run's plan, with its detector and its classical baseline."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.console import note, warn
+from ...core.errors import InputError
+from ...core.model_file import SavedModel
+from ...ingest.dataset import Dataset, Windows
+from ...ingest.options import DataOptions
+from ...ingest.splits.split import Split, untrained_classes
+from ...train.baseline import baseline_scores
+from ...train.earlier import earlier_recipe
+from ...train.event_settings import Given, suit_events
+from ...train.orientation import Choice, choose_orientation, known_windows, oriented
+from ...train.plan import Plan, Task
+from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe, sets_input_limit
+from ..events.tuning import Aim, tune_detector, tuned_across
+from .options import TrainOptions
+
+
+def recipe_for(dataset: Dataset, data: DataOptions, options: TrainOptions) -> tuple[Recipe, Given]:
+    """The recipe, now that it is known whether the data has events, and what the user has set."""
+    name = options.recipe or (EVENTS_RECIPE if dataset.events else DEFAULT_RECIPE)
+    given = Given(bool(data.window), bool(data.hop), sets_input_limit(name, options.changes))
+    return load_recipe(name, options.changes), given
+
+
+def with_orientation(
+    recipe: Recipe, dataset: Dataset, split: Split, data: DataOptions, options: TrainOptions
+) -> tuple[Recipe, Choice]:
+    """Chosen on the people whom this split trains on."""
+    choice = choose_orientation(data.orientation, recipe, dataset, split, options.labels, options.seed)
+    return oriented(
+        recipe, choice.orientation, dataset, split, recipe_for(dataset, data, options)[1].input_limit
+    ), choice
+
+
+def train_models(
+    plan: Plan, recipe: Recipe, data: DataOptions, options: TrainOptions, aim: Aim
+) -> tuple[list[SavedModel], dict[str, Any]]:
+    """Returns a model for each of the plan's tasks, and the classical baseline's scores."""
+    models, learnt = [], []
+    for number, task in enumerate(plan.tasks, 1):
+        if plan.folds:
+            which = "which ships" if task is plan.shipped else f"to be tested on {' '.join(task.split.test)}"
+            note(f"Model {number} of {len(plan.tasks)}, {which}.")
+        model, windows = _trained(task, recipe, data, options, aim, says=task is plan.shipped)
+        models.append(model)
+        learnt.append(windows)
+    tasks = np.array([plan.task_of(person) for person in plan.test.subjects.tolist()])
+    if plan.folds and plan.shipped.dataset.events:
+        models = tuned_across(
+            models, [plan.test.of(plan.test.subjects[tasks == at].tolist()) for at in range(len(models))], aim
+        )
+    shipped, record = models[-1], dict(models[-1].training)
+    record |= {"folds": [list(fold.split.test) for fold in plan.folds]} if plan.folds else {}
+    if plan.shipped.start:
+        record["from"] |= {"test_windows": plan.carried[0], "test_streams": plan.carried[1]}
+    warn(shipped.detection.tuning.warnings if shipped.detection and shipped.detection.tuning else ())
+    trees = baseline_scores(plan.shipped.dataset.channels, learnt, plan.test, tasks, options.seed)
+    return [*models[:-1], replace(shipped, training=record)], trees
+
+
+def _trained(
+    task: Task, recipe: Recipe, data: DataOptions, options: TrainOptions, aim: Aim, says: bool
+) -> tuple[SavedModel, list[Windows]]:
+    """The model, and the labelled windows that it has learnt from."""
+    dataset, split, start = task.dataset, task.split, task.start
+    if start and not task.has_data:
+        return start.model, [start.rehearsal(start.model.signal.classes)]
+    if start:
+        recipe = earlier_recipe(start, options.recipe, options.changes)
+        recipe, choice = (
+            suit_events(dataset, split, recipe, Given(True, True, True))[1],
+            Choice(start.orientation, "--from"),
+        )
+    recipe = _validating(recipe, task)
+    if not start:
+        recipe, choice = with_orientation(recipe, dataset, split, data, options)
+    if says:
+        describe_choice(choice, recipe)
+    from ...train.fit import fit  # this loads torch
+
+    model, _ = fit(dataset, split, recipe, options.seed, options.labels, earlier=start)
+    model = replace(model, training=model.training | {"orientation": choice.record()})
+    model = tune_detector(model, dataset, split, *aim)
+    learnt = [known_windows(dataset, split, recipe, options.labels, options.seed)]
+    return model, learnt + ([start.rehearsal(model.signal.classes)] if start else [])
+
+
+def _validating(recipe: Recipe, task: Task) -> Recipe:
+    """A recipe that keeps the validation people out of training needs some, and must do without their classes."""
+    dataset, split, training = task.dataset, task.split, recipe.training
+    if training.refit or dataset.events:
+        return recipe
+    if not split.validation:
+        return recipe.model_copy(update={"training": training.model_copy(update={"refit": True})})
+    if lacking := untrained_classes(dataset, split.train):
+        raise InputError(
+            f"Only the validation people recorded '{dataset.classes[lacking[0]]}', so the model could not learn it. "
+            "Name other --validation-subjects, or set training.refit=true."
+        )
+    return recipe
+
+
+def describe_choice(choice: Choice, recipe: Recipe) -> None:
+    note(f"Orientation: {choice}.")
+    network = recipe.network
+    if choice.orientation != "fixed" and network.gravity and network.experts[0] == 1 and choice.by == "auto":
+        note("Gravity is found anew in each window, so this model will not stream. With --set gravity=false it does.")
