@@ -3,6 +3,7 @@ from .compile.options import CompileOptions as CompileOptions
 from .core.errors import BudgetError as BudgetError
 from .core.errors import GaitwayError as GaitwayError
 from .core.errors import InputError as InputError
+from .core.errors import LessonError as LessonError
 from .core.errors import RigError as RigError
 from .deploy.compare.options import CompareOptions as CompareOptions
 from .deploy.recordings.options import PredictOptions as PredictOptions
@@ -15,8 +16,8 @@ from .deploy.stages.options import DeployOptions as DeployOptions
 from .deploy.stages.options import ModelOptions as ModelOptions
 from .deploy.stages.options import TeachOptions as TeachOptions
 from .deploy.stages.options import TrainOptions as TrainOptions
-from .deploy.stages.teach import ClassResult as ClassResult
 from .deploy.stages.teach import Taught as Taught
+from .deploy.stages.try_lesson import ClassResult as ClassResult
 from .firmware_bridge.options import DeviceOptions as DeviceOptions
 from .functions import bench as bench
 from .functions import compare as compare

@@ -12,7 +12,7 @@ from ..ingest.options import DataOptions
 from .flags import RunFolder
 
 if TYPE_CHECKING:
-    from ..deploy.stages.teach import ClassResult
+    from ..deploy.stages.try_lesson import ClassResult
 
 
 def teach(
@@ -26,8 +26,11 @@ def teach(
     has_data = "data" in data.given() or options.wearer or data.test_subjects
     if not (has_data or options.forget):
         raise InputError("Give the wearer's recordings with --data. To try it on the demo data, give --wearer 8.")
-    if classes := functions.teach(folder, data if has_data else None, options, out=out).classes:
-        _print_results(classes)
+    taught = functions.teach(folder, data if has_data else None, options, out=out)
+    if taught.classes:
+        _print_results(taught.classes)
+    if taught.interval:
+        print("For this wearer, the 95% interval after teaching is {:.0%} to {:.0%}.".format(*taught.interval))
 
 
 def _print_results(classes: "list[ClassResult]") -> None:

@@ -16,6 +16,12 @@ class BudgetError(GaitwayError):
     exit_status = 1
 
 
+class LessonError(GaitwayError):
+    """A lesson would make the model worse, so it was not kept."""
+
+    exit_status = 1
+
+
 class InputError(GaitwayError):
     """A file, option or setting is wrong."""
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from ..core.errors import InputError
 from ..ingest.dataset import NOBODY, Dataset
 from ..ingest.event_windows import event_classes
+from ..ingest.names import natural
 from ..ingest.splits.choose import AS_GIVEN
 from ..ingest.splits.fingerprints import learnt_by
 from ..ingest.splits.held_out import HeldOut, held_out
@@ -160,7 +161,7 @@ def _with_earlier_test(shipped: Task, folds: list[Task], new: list[HeldOut], ear
             [*trained_samples(task.dataset, task.split), *again]
         )
         parts.append(own.take(~learnt.know(own.windows), ~learnt.know(stream.samples for stream in own.streams)))
-    tested = tuple(dict.fromkeys([*split.test, *parts[-1].subjects.tolist()]))
+    tested = tuple(sorted({*split.test, *parts[-1].subjects.tolist()}, key=natural))
     split = replace(split, test=tested)
     if earlier.holds_for != "new people" and not split.leak:
         leak = f"The data has no new person, so the test is that of {earlier.origin}, on people who were trained on."

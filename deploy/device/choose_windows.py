@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -31,8 +30,8 @@ def load_test_set(
     if file and not (own_file.is_file() and Path(file).is_file() and file_digest(Path(file)) == file_digest(own_file)):
         windows = _unlearnt(read_test_set(read_window_file(file), file, graph, signal, orders), run, lesson)
     elif own_file.exists():
-        windows = _as_held_out(read_test_set(read_window_file(own_file), own_file, graph, signal, orders), run)
-        windows = wearers_test_set(windows, run, graph, signal, lesson) if lesson and signal and not file else windows
+        windows = held_out_set(run, graph, signal, orders)
+        windows = _for_wearer(windows, run, graph, signal, lesson) if lesson and signal and not file else windows
     elif lesson and len(lesson.later.labels):
         windows = _unlearnt(
             read_test_set(vars(lesson.later), run.path / LESSON_FILE, graph, signal, orders), run, lesson
@@ -45,8 +44,9 @@ def load_test_set(
     return windows if limit is None else windows.pick(limit)
 
 
-def _as_held_out(windows: TestSet, run: RunFolder) -> TestSet:
-    """Whom a model from elsewhere was trained on is not known."""
+def held_out_set(run: RunFolder, graph: Graph, signal: Signal | None, orders: Orders = ()) -> TestSet:
+    """The folder's test.npz. Whom a model from elsewhere was trained on is not known."""
+    windows = read_test_set(read_window_file(run.path / TEST_FILE), run.path / TEST_FILE, graph, signal, orders)
     training = run.saved_model().training if run.is_trained else {}
     folds = fold_of(
         training.get("folds", ()), [""] * len(windows.inputs) if windows.subjects is None else windows.subjects
@@ -61,7 +61,7 @@ def fold_of(folds: Sequence[Sequence[str]], people: Iterable[str]) -> np.ndarray
     )
 
 
-def wearers_test_set(held_out: TestSet, run: RunFolder, graph: Graph, signal: Signal, lesson: Lesson) -> TestSet:
+def _for_wearer(held_out: TestSet, run: RunFolder, graph: Graph, signal: Signal, lesson: Lesson) -> TestSet:
     """For a taught model: its wearer's later windows, and the held-out windows of every class that those lack."""
     others = _without_examples(held_out, lesson)
     if not len(lesson.later.labels):
@@ -71,9 +71,8 @@ def wearers_test_set(held_out: TestSet, run: RunFolder, graph: Graph, signal: Si
         return replace(others, is_own=False, holds_for="these people")
     others = others.take(~np.isin(others.labels, later.labels))
     later = replace(later, folds=np.full(len(later.inputs), SHIPPED))
-    joined: dict[str, Any] = {name: np.concatenate([a, getattr(others, name)]) for name, a in later.arrays().items()}
     origin = f"{LESSON_FILE} and {TEST_FILE}" if len(others.inputs) else LESSON_FILE
-    return replace(later, **joined, origin=origin, holds_for="these people")
+    return replace(later.followed_by(others), origin=origin, holds_for="these people")
 
 
 def _without_examples(windows: TestSet, lesson: Lesson | None) -> TestSet:

@@ -59,6 +59,13 @@ class TestSet:
         arrays: dict[str, Any] = {name: array[which] for name, array in self.arrays().items()}
         return replace(self, **arrays)
 
+    def followed_by(self, other: "TestSet") -> "TestSet":
+        theirs = other.arrays()
+        joined: dict[str, Any] = {
+            name: np.concatenate([own, theirs[name].reshape(-1, *own.shape[1:])]) for name, own in self.arrays().items()
+        }
+        return replace(self, **joined)
+
     def counts(self, classes: int) -> list[int]:
         """Of each class. Without labels, of all the windows."""
         return [len(self.inputs)] if self.labels is None else np.bincount(self.labels, minlength=classes).tolist()

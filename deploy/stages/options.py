@@ -129,3 +129,5 @@ class TeachOptions(Options):
     """How many windows of each class to teach. The rest score the result."""
     forget: Names = ()
     """Drops what was taught of these classes, or of all."""
+    keep_harmful: bool = False
+    """Keeps the lesson even if it makes the model worse."""

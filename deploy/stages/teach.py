@@ -7,36 +7,22 @@ from pathlib import Path
 
 import numpy as np
 
-from ...compile.c.signal import quantize_samples
 from ...compile.learner.lesson import Lesson, Shown
 from ...compile.learner.settings import MEMORY
-from ...compile.learner.twin import Learner, view
 from ...core.console import note, warn
-from ...core.errors import InputError, suggest
+from ...core.errors import InputError, LessonError, suggest
 from ...core.signal import Signal
 from ...ingest.names import value_key
 from ...ingest.options import DataOptions
 from ..device.wearers import split_wearers
-from ..folder.compiled import Compiled
 from ..folder.run_folder import RunFolder
 from ..recordings.examples import Labelled, read_examples
 from .compile import compile_lesson
 from .options import TeachOptions
+from .try_lesson import ClassResult, Tried, try_lesson
 
 EVERY_CLASS = "all"
 GOLDEN_RATIO = (5**0.5 + 1) / 2  # its multiples spread evenly
-
-
-@dataclass(frozen=True)
-class ClassResult:
-    """How well one taught class is recognised."""
-
-    name: str
-    is_new: bool
-    examples: int
-    windows: int  # that were not taught, and overlap no example
-    before: int  # of those, how many the model alone gets right
-    after: int
 
 
 @dataclass(frozen=True)
@@ -45,6 +31,7 @@ class Taught:
 
     folder: Path
     classes: list[ClassResult]
+    interval: list[float] | None = None  # at 95%, of the share of the wearer's later windows that is right
 
 
 def teach_run(
@@ -70,9 +57,16 @@ def teach_run(
     gone |= set(new[0].names.tolist())
     lesson = _lesson(signal, known, old[0].replaced(gone, new[0]), old[1].replaced(gone, new[1]))
     _advise(signal, lesson, earlier, gone)
+    tried = try_lesson(run, lesson) if lesson else Tried([], None, None)
+    if data and tried.harm and not options.keep_harmful:
+        raise LessonError(
+            f"This lesson would harm the model, so it is not kept: {tried.harm}. The first windows of each class "
+            "are taught, so start each recording once the motion has begun, and show every class. "
+            "--keep-harmful keeps it all the same."
+        )
     home = RunFolder(out or folder, [data.data, data.source, data.ranges] if data else [])
     compiled = compile_lesson(home, run, run.choices().model_copy(update={"teachable": True}), lesson)
-    return Taught(compiled.folder, _results(compiled, lesson) if lesson else [])
+    return Taught(compiled.folder, tried.classes, tried.interval)
 
 
 def _named(shown: Shown, signal: Signal) -> Labelled:
@@ -125,21 +119,3 @@ def _advise(signal: Signal, lesson: Lesson | None, earlier: Lesson | None, gone:
             warn([f"The new class '{name}' looks like the model's '{close[0]}'. If it is that one, mend its label."])
     if kept := [name for name, count in zip(names, counts, strict=True) if count and name not in gone]:
         note(f"Kept from before: {', '.join(kept)}. --forget {EVERY_CLASS} starts afresh, as another wearer needs.")
-
-
-def _results(compiled: Compiled, lesson: Lesson) -> list[ClassResult]:
-    model, later = compiled.model, lesson.later
-    assert model.signal and model.learner
-    views = view(model.graph, model.learner, quantize_samples(model.signal, model.graph.input.q, later.windows))
-    before, after = views.scores.argmax(1), Learner(model.learner).recognise(views)
-    return [
-        ClassResult(
-            name=model.signal.classes[label],
-            is_new=label >= model.learner.classes,
-            examples=int((lesson.examples.labels == label).sum()),
-            windows=int((own := later.labels == label).sum()),
-            before=int((before[own] == label).sum()),
-            after=int((after[own] == label).sum()),
-        )
-        for label in np.unique(lesson.examples.labels).tolist()
-    ]
