@@ -1,5 +1,6 @@
 """Trains each model of a run's plan, with its detector and its classical baseline."""
 
+from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from ...core.console import note, warn
 from ...core.errors import InputError
 from ...core.model_file import SavedModel
-from ...ingest.dataset import Dataset, Windows
+from ...ingest.dataset import UNLABELLED, Dataset, Windows
 from ...ingest.options import DataOptions
 from ...ingest.splits.split import Split, untrained_classes
 from ...train.baseline import baseline_scores
@@ -56,12 +57,25 @@ def train_models(
             models, [plan.test.of(plan.test.subjects[tasks == at].tolist()) for at in range(len(models))], aim
         )
     shipped, record = models[-1], dict(models[-1].training)
+    record["minutes"] = _minutes(plan.shipped)
     record |= {"folds": [list(fold.split.test) for fold in plan.folds]} if plan.folds else {}
     if plan.shipped.start:
         record["from"] |= {"test_windows": plan.carried[0], "test_streams": plan.carried[1]}
     warn(shipped.detection.tuning.warnings if shipped.detection and shipped.detection.tuning else ())
     trees = baseline_scores(plan.shipped.dataset.channels, learnt, plan.test, tasks, options.seed)
     return [*models[:-1], replace(shipped, training=record)], trees
+
+
+def _minutes(task: Task) -> dict[str, dict[str, float]] | None:
+    """Of each person and class. Stand-in people are put together again."""
+    dataset, minutes = task.dataset, defaultdict[str, Counter[str]](Counter)
+    if not dataset.rate_hz:
+        return None
+    for recording in (recording for recording in dataset.recordings if recording.label != UNLABELLED):
+        person = " ".join(dataset.people) if task.split.leak else recording.subject
+        minutes[person][dataset.classes[recording.label]] += len(recording.samples)
+    rate = 60 * dataset.rate_hz
+    return {person: {name: round(count / rate, 2) for name, count in own.items()} for person, own in minutes.items()}
 
 
 def _trained(

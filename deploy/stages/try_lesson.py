@@ -96,7 +96,7 @@ def _harm(test: TestSet, before: np.ndarray, after: np.ndarray, classes: tuple[s
 
     def is_lost(weights: np.ndarray, allowed: float, tests: int) -> bool:
         losses = (before.astype(int) - after) * weights / weights.sum()
-        return losses.sum() > max(allowed, chance_margin(losses, blocks, tests))
+        return bool(losses.sum() > max(allowed, chance_margin(losses, blocks, tests)))
 
     def fall(weights: np.ndarray) -> str:
         return f"from {np.average(before, weights=weights):.0%} to {np.average(after, weights=weights):.0%}"
