@@ -2,6 +2,9 @@
 
 Bad input raises InputError. A missing tool or a failing device raises RigError. A failed check raises nothing: the
 report's `passed` is then false, and its `failures` say why.
+
+An `out` that holds another project's model is refused, unless `overwrite` is set. A model that is replaced is kept in
+the run folder's previous/.
 """
 
 from collections.abc import Sequence
@@ -38,11 +41,11 @@ def inspect_data(data: Data, *, plot: AnyPath | None = None, suspects: bool = Fa
     return data_facts(_data(data), _path(plot), suspects)
 
 
-def train_model(data: Data, options: TrainOptions | None = None, *, out: AnyPath) -> Path:
+def train_model(data: Data, options: TrainOptions | None = None, *, out: AnyPath, overwrite: bool = False) -> Path:
     """Trains a network, and saves it with its test windows in the run folder `out`, which it returns."""
     from .deploy.stages.train import train_run
 
-    return train_run(Path(out), _data(data), options)
+    return train_run(Path(out), _data(data), options, overwrite=overwrite)
 
 
 def compile_model(
@@ -52,6 +55,7 @@ def compile_model(
     *,
     budget: Budget | None = None,
     out: AnyPath | None = None,
+    overwrite: bool = False,
 ) -> Path:
     """Writes ONNX, TFLite and C for a board's core, and returns the run folder that holds them.
 
@@ -61,7 +65,7 @@ def compile_model(
     """
     from .deploy.stages.compile import compile_run
 
-    return compile_run(Path(model), board, options, budget=budget, out=_path(out)).folder
+    return compile_run(Path(model), board, options, budget=budget, out=_path(out), overwrite=overwrite).folder
 
 
 def bench(
@@ -71,6 +75,7 @@ def bench(
     *,
     compile: CompileOptions | None = None,
     out: AnyPath | None = None,
+    overwrite: bool = False,
 ) -> "Report":
     """Runs a model on a board or its emulator, writes the reports, and returns the content of report.json.
 
@@ -78,11 +83,15 @@ def bench(
     """
     from .deploy.stages.bench import bench_run
 
-    return bench_run(Path(model), board, options, compile=compile, out=_path(out))
+    return bench_run(Path(model), board, options, compile=compile, out=_path(out), overwrite=overwrite)
 
 
 def deploy_model(
-    board: AnyPath = DEFAULT_BOARD, options: DeployOptions | None = None, *, out: AnyPath | None = None
+    board: AnyPath = DEFAULT_BOARD,
+    options: DeployOptions | None = None,
+    *,
+    out: AnyPath | None = None,
+    overwrite: bool = False,
 ) -> "Report":
     """Trains or imports a model, compiles it and benches it. Returns the content of report.json.
 
@@ -90,18 +99,25 @@ def deploy_model(
     """
     from .deploy.stages.deploy import deploy_run
 
-    return deploy_run(board, options, out=_path(out))
+    return deploy_run(board, options, out=_path(out), overwrite=overwrite)
 
 
-def cross_validate(data: Data, options: TrainOptions | None = None, *, out: AnyPath) -> dict[str, Any]:
+def cross_validate(
+    data: Data, options: TrainOptions | None = None, *, out: AnyPath, overwrite: bool = False
+) -> dict[str, Any]:
     """Leaves one person out at a time. Returns each person's figures, with their mean and their deviation."""
     from .deploy.evaluate.cross_validate import leave_one_out
 
-    return leave_one_out(Path(out), _data(data), options or TrainOptions())
+    return leave_one_out(Path(out), _data(data), options or TrainOptions(), overwrite)
 
 
 def fit_to_board(
-    board: AnyPath, data: Data, options: FitOptions | None = None, *, out: AnyPath | None = None
+    board: AnyPath,
+    data: Data,
+    options: FitOptions | None = None,
+    *,
+    out: AnyPath | None = None,
+    overwrite: bool = False,
 ) -> dict[str, Any]:
     """Searches for the best network within a board's memory and the budget, and deploys it.
 
@@ -110,7 +126,7 @@ def fit_to_board(
     """
     from .deploy.search.fitting import fit_run
 
-    return fit_run(load_board(board), _data(data), options or FitOptions(), _path(out))
+    return fit_run(load_board(board), _data(data), options or FitOptions(), _path(out), overwrite)
 
 
 def compare(
@@ -143,7 +159,12 @@ def predict(
 
 
 def teach(
-    run: AnyPath, data: Data | None, options: TeachOptions | None = None, *, out: AnyPath | None = None
+    run: AnyPath,
+    data: Data | None,
+    options: TeachOptions | None = None,
+    *,
+    out: AnyPath | None = None,
+    overwrite: bool = False,
 ) -> "Taught":
     """Adapts a model to one wearer, or adds classes, from a few seconds of each. The learner is built into the C.
 
@@ -152,7 +173,7 @@ def teach(
     """
     from .deploy.stages.teach import teach_run
 
-    return teach_run(Path(run), None if data is None else _data(data), options, out=_path(out))
+    return teach_run(Path(run), None if data is None else _data(data), options, out=_path(out), overwrite=overwrite)
 
 
 def export(run: AnyPath, format: str, out: AnyPath, *, board: AnyPath | None = None) -> Path:

@@ -11,7 +11,7 @@ from ..core.options import split_names
 from ..deploy.compare.options import CompareOptions
 from ..deploy.search.options import FitOptions
 from ..ingest.options import DataOptions
-from .flags import BOARD_HELP
+from .flags import BOARD_HELP, Overwrite
 from .stages import finish
 
 
@@ -61,8 +61,9 @@ def fit(
     *,
     board: Annotated[str, typer.Option(help=BOARD_HELP, show_default=False)],
     out: Annotated[Path | None, typer.Option(help="The run folder to write. By default, under runs/.")] = None,
+    overwrite: Overwrite = False,
     data: DataOptions,
     options: FitOptions,
 ) -> None:
     """Find the best network within a board's memory and the budget, and deploy it. It resumes if stopped."""
-    finish(functions.fit_to_board(board, data, options, out=out)["report"])
+    finish(functions.fit_to_board(board, data, options, out=out, overwrite=overwrite)["report"])

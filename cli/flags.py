@@ -17,6 +17,9 @@ from ..core.options import Options
 BOARD_HELP = "A name from `gaitway boards`, or your own .toml profile."
 BoardName = Annotated[str, typer.Option(help=BOARD_HELP)]
 RunFolder = Annotated[Path, typer.Argument(help="A run folder.", show_default=False)]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace another model in --out. That model is kept in previous/.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
 

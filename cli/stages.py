@@ -10,7 +10,7 @@ from ..compile.options import CompileOptions
 from ..deploy.stages.options import BenchOptions, DeployOptions, TrainOptions
 from ..ingest.options import DataOptions
 from ..profiles.board import DEFAULT_BOARD
-from .flags import BOARD_HELP, BoardName, Offer, RunFolder
+from .flags import BOARD_HELP, BoardName, Offer, Overwrite, RunFolder
 
 if TYPE_CHECKING:
     from ..deploy.report.schema import Report
@@ -21,17 +21,26 @@ OutFolder = Annotated[Path | None, typer.Option(help="Where to write. By default
 
 
 def train(
-    *, out: Annotated[Path, typer.Option(help="The run folder to write.")], data: DataOptions, options: TrainOptions
+    *,
+    out: Annotated[Path, typer.Option(help="The run folder to write.")],
+    overwrite: Overwrite = False,
+    data: DataOptions,
+    options: TrainOptions,
 ) -> None:
     """Train a network, and save it with its test windows."""
-    functions.train_model(data, options, out=out)
+    functions.train_model(data, options, out=out, overwrite=overwrite)
 
 
 def compile_model(
-    model: Model, *, board: BoardName = DEFAULT_BOARD, out: OutFolder = None, options: CompileOptions
+    model: Model,
+    *,
+    board: BoardName = DEFAULT_BOARD,
+    out: OutFolder = None,
+    overwrite: Overwrite = False,
+    options: CompileOptions,
 ) -> None:
     """Write ONNX, TFLite and C for a board's core."""
-    functions.compile_model(model, board, options, out=out)
+    functions.compile_model(model, board, options, out=out, overwrite=overwrite)
 
 
 def bench(
@@ -39,6 +48,7 @@ def bench(
     *,
     board: CompiledBoard = None,
     out: OutFolder = None,
+    overwrite: Overwrite = False,
     compiling: CompileOptions,
     options: BenchOptions,
 ) -> None:
@@ -46,29 +56,31 @@ def bench(
 
     A run folder keeps the options that it was compiled with, except for those that are given.
     """
-    finish(functions.bench(model, board, options, compile=compiling, out=out))
+    finish(functions.bench(model, board, options, compile=compiling, out=out, overwrite=overwrite))
 
 
 def deploy(
     *,
     board: BoardName = DEFAULT_BOARD,
     out: OutFolder = None,
+    overwrite: Overwrite = False,
     options: Annotated[DeployOptions, Offer(without=["calibration"])],
 ) -> None:
     """Train or import, compile, and bench. A stage whose inputs are unchanged does not run again."""
-    finish(functions.deploy_model(board, options, out=out))
+    finish(functions.deploy_model(board, options, out=out, overwrite=overwrite))
 
 
 def cross_validate(
     *,
     out: Annotated[Path, typer.Option(help="The folder for each person's run.")],
+    overwrite: Overwrite = False,
     data: DataOptions,
     options: Annotated[TrainOptions, Offer(without=["hold_out", "train_on_all"])],
 ) -> None:
     """Leave one person out at a time, and give the mean accuracy and its spread."""
     from ..deploy.report.terminal import print_table
 
-    result = functions.cross_validate(data, options, out=out)
+    result = functions.cross_validate(data, options, out=out, overwrite=overwrite)
     rows = [(row["person"], row) for row in result["people"]] + [(key, result[key]) for key in ("mean", "deviation")]
     cells = [[name, *(f"{row[key]:.2%}" for key in result["mean"])] for name, row in rows]
     print_table(["Person", "Float accuracy", "Int8 accuracy", "Int8 macro F1"], cells)

@@ -9,7 +9,7 @@ from .. import functions
 from ..core.errors import InputError
 from ..deploy.stages.options import TeachOptions
 from ..ingest.options import DataOptions
-from .flags import RunFolder
+from .flags import Overwrite, RunFolder
 
 if TYPE_CHECKING:
     from ..deploy.stages.try_lesson import ClassResult
@@ -19,6 +19,7 @@ def teach(
     folder: RunFolder,
     *,
     out: Annotated[Path | None, typer.Option(help="The run folder to write. By default, the same one.")] = None,
+    overwrite: Overwrite = False,
     options: TeachOptions,
     data: DataOptions,
 ) -> None:
@@ -26,7 +27,7 @@ def teach(
     has_data = "data" in data.given() or options.wearer or data.test_subjects
     if not (has_data or options.forget):
         raise InputError("Give the wearer's recordings with --data. To try it on the demo data, give --wearer 8.")
-    taught = functions.teach(folder, data if has_data else None, options, out=out)
+    taught = functions.teach(folder, data if has_data else None, options, out=out, overwrite=overwrite)
     if taught.classes:
         _print_results(taught.classes)
     if taught.interval:

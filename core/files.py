@@ -1,6 +1,7 @@
 """Reading files within limits, and writing them so that an interruption loses nothing."""
 
 import errno
+import fcntl
 import hashlib
 import json
 import os
@@ -9,13 +10,14 @@ import signal
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError
 
 MIB = 1 << 20
+_STAGING_PREFIX = ".partial-"
 # Unicode, and the code pages in which Windows saves text. Rarer encodings would only cause wrong guesses.
 _ENCODINGS = (
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
@@ -80,9 +82,7 @@ def write_files(folder: Path, files: Mapping[str, bytes | str | None]) -> None:
 def write_in_order(folder: Path, steps: Sequence[tuple[str, bytes | str | None]]) -> None:
     """All content is on the disk before the first name changes. Only `kill -9` can stop it between two steps."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
-        try:
+        with staging_folder(folder) as staging:
             for index, (name, content) in enumerate(steps):
                 if content is not None:
                     (staging / str(index)).write_bytes(content.encode() if isinstance(content, str) else content)
@@ -93,11 +93,38 @@ def write_in_order(folder: Path, steps: Sequence[tuple[str, bytes | str | None]]
                         (folder / name).unlink(missing_ok=True)
                     else:
                         (staging / str(index)).replace(folder / name)
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
         step = "Make room, or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Choose"
         raise InputError(f"Cannot write to {folder}: {error.strerror}. {step} another folder with --out.") from error
+
+
+@contextmanager
+def staging_folder(folder: Path) -> Iterator[Path]:
+    """A temporary folder inside `folder`. It is locked while in use, which tells it from those of killed processes."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for other in folder.glob(f"{_STAGING_PREFIX}*"):
+        with suppress(OSError), opened_folder(other) as handle:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            shutil.rmtree(other)
+    while True:  # another process may remove the new folder before it is locked
+        staging = Path(tempfile.mkdtemp(prefix=_STAGING_PREFIX, dir=folder))
+        with ExitStack() as stack:
+            with suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(stack.enter_context(opened_folder(staging)), fcntl.LOCK_EX)
+            if staging.exists():
+                stack.callback(shutil.rmtree, staging, ignore_errors=True)
+                yield staging
+                return
+
+
+@contextmanager
+def opened_folder(path: Path) -> Iterator[int]:
+    """A handle to lock the folder by. The lock ends with the block, or with the process."""
+    handle = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield handle
+    finally:
+        os.close(handle)
 
 
 def check_writable(folder: Path) -> None:

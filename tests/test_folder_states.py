@@ -32,7 +32,7 @@ def world(tmp_path_factory):
 def model_files(folder):
     """All that a verdict rests on."""
     files = {path.as_posix(): data for path, data in snapshot(folder).items()}
-    apart = (*REPORTS, "stamps.json", "candidate/", "compare.", ".partial-")
+    apart = (*REPORTS, "stamps.json", "candidate/", "compare.", ".partial-", "previous/", ".before/")
     return {name: data for name, data in files.items() if not name.startswith(apart)}
 
 

@@ -115,7 +115,8 @@ def test_an_edit_is_never_lost(name):
 def test_training_withdraws_all_that_was_made_from_the_last_model_but_its_board():
     assert gaitway("compare", RUN, "--boards", "host").status == 0
     assert gaitway("train", "--data", "data.npz", *WAVE_FLAGS, "--seed", "1", "--out", RUN).status == 0
-    assert sorted(map(str, snapshot(RUN))) == ["compile.json", "model.safetensors", "stamps.json", "test.npz"]
+    left = sorted({path.parts[0] for path in snapshot(RUN)})
+    assert left == ["compile.json", "folds", "model.safetensors", "previous", "stamps.json", "test.npz"]
     assert (bench().status, report_of(RUN)["board"]["name"]) == (0, "microbit")
 
 

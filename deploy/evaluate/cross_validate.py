@@ -17,6 +17,8 @@ from ...ingest.splits.split import LENT, untrained_classes
 from ...train.earlier import earlier_options, load_more
 from ...train.recipe import load_recipe
 from ..device.choose_windows import load_test_set
+from ..folder.claim import claimed, refuse_other_model
+from ..folder.project import Project
 from ..folder.stamps import StampedFolder, to_json
 from ..report.scores import headline
 from ..stages.compile import compile_run
@@ -27,8 +29,16 @@ RESULT_FILE = "cross-validation.json"
 FIGURES = ("float_accuracy", "int8_accuracy", "int8_macro_f1")
 
 
-def leave_one_out(out: Path, data: DataOptions, options: TrainOptions) -> dict[str, Any]:
+def leave_one_out(out: Path, data: DataOptions, options: TrainOptions, overwrite: bool = False) -> dict[str, Any]:
     """Each person gets a run folder, so it resumes. Int8 figures are the integer reference's."""
+    project = Project(data, options.start)
+    for fold in [] if overwrite else sorted(out.glob("fold-*")):
+        refuse_other_model(project, fold)
+    with claimed(project, out, overwrite=overwrite):
+        return _train_folds(out, data, options.replace(train_on_all=False), overwrite)
+
+
+def _train_folds(out: Path, data: DataOptions, options: TrainOptions, overwrite: bool) -> dict[str, Any]:
     if earlier := earlier_of(options):
         dataset, split = load_more(earlier, earlier_options(earlier, data))
     else:
@@ -52,7 +62,7 @@ def leave_one_out(out: Path, data: DataOptions, options: TrainOptions) -> dict[s
     rows: list[dict[str, Any]] = []
     for number, person in enumerate(people, 1):
         held_out = data.replace(test_subjects=(person,))
-        folder = train_run(home.path / f"fold-{number}", held_out, options.replace(train_on_all=False), reuse=True)
+        folder = train_run(home.path / f"fold-{number}", held_out, options, reuse=True, overwrite=overwrite)
         source = compile_run(folder).model
         test = load_test_set(folder, source.graph, source.signal, None, None)
         test = test.take(np.asarray(test.subjects == person))

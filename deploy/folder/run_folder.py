@@ -101,6 +101,10 @@ class RunFolder(StampedFolder):
     def model_digest(self) -> str | None:
         return self.digest_of(self.model_file) if self.model_file else None
 
+    def network_digest(self) -> str | None:
+        """Tells one model from another, also where a model file was compiled without data."""
+        return self.model_digest() or self.digest_of(TFLITE_FILE)
+
     def origin(self) -> str:
         """The name of the file that a model with data came from."""
         return MODEL_FILE if self.is_trained else load_imported(self.path / IMPORTED_FILE).origin["file"]
@@ -266,7 +270,7 @@ class RunFolder(StampedFolder):
             return f"{place / name} was edited or damaged, or is of another run. Move it away or delete it, and {then}."
         if compiled.files and needs_choices and not self.has(RECORD_FILE):
             return f"{place / RECORD_FILE} is missing, so the board is not known. Run `gaitway compile` with --board."
-        if not self.is_trained and self.summary().get("source") == MODEL_FILE:
+        if not self.model_file and self.summary().get("source") == MODEL_FILE:
             return f"{place / MODEL_FILE} is missing. {again} train again."
         if not self.model_file:
             mixed = compiled.pending and compiled.pending.files.get(TFLITE_FILE) != compiled.files.get(TFLITE_FILE)

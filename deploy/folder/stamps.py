@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -11,8 +12,18 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
+from ...core.console import note
 from ...core.errors import InputError
-from ...core.files import MIB, check_writable, digest, file_digest, read_bytes, write_files, write_in_order
+from ...core.files import (
+    MIB,
+    check_writable,
+    digest,
+    file_digest,
+    opened_folder,
+    read_bytes,
+    write_files,
+    write_in_order,
+)
 from ...core.migrations import unstamped_files
 from ...core.settings import Settings
 
@@ -139,20 +150,29 @@ class StampedFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keeps other commands from writing meanwhile. It may be nested."""
-        write_files(self.path, {})
-        if (place := self.path.resolve()) in _LOCKED:
+        """Keeps other commands from writing meanwhile, and waits for one that is. It may be nested."""
+        if (holder := (self.path.resolve(), threading.get_ident())) in _LOCKED:
             yield
             return
-        handle = os.open(place, os.O_RDONLY)
-        try:
-            with suppress(OSError):  # some network file systems have no locks
+        while True:  # a command that made the folder and then failed removes it, maybe while this one waits
+            write_files(self.path, {})
+            with opened_folder(self.path) as handle:
+                self._wait_for_lock(handle)
+                if self.path.exists() and os.path.samestat(os.fstat(handle), self.path.stat()):
+                    _LOCKED.add(holder)
+                    try:
+                        yield
+                    finally:
+                        _LOCKED.discard(holder)
+                    return
+
+    def _wait_for_lock(self, handle: int) -> None:
+        with suppress(OSError):  # some network file systems have no locks
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                note(f"Another job is working in {self.path}. This one waits until that has ended.")
                 fcntl.flock(handle, fcntl.LOCK_EX)
-            _LOCKED.add(place)
-            yield
-        finally:
-            _LOCKED.discard(place)
-            os.close(handle)
 
     def _is_removable(self, name: str) -> bool:
         return (self.path / name).resolve().is_relative_to(self.path.resolve()) and self.is_ours(name)
@@ -171,7 +191,7 @@ class StampedFolder:
         return record
 
 
-_LOCKED: set[Path] = set()
+_LOCKED: set[tuple[Path, int]] = set()  # each folder with the thread that holds it
 
 
 def _stamps(records: Mapping[str, Record]) -> str:

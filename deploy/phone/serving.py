@@ -15,8 +15,11 @@ from aiohttp import web
 from ...core.console import note, warn
 from ...core.errors import RigError
 from ...firmware_bridge.phone import ReversedPort
+from ...ingest.options import DataOptions
 from ...train.recipe import DEFAULT_RECIPE
-from ..folder.run_folder import RUNS
+from ..folder.claim import default_folder
+from ..folder.project import Project
+from ..folder.run_folder import RunFolder
 from . import lan
 from .options import PhoneOptions
 from .site import Site
@@ -54,8 +57,11 @@ def serve_phone(
 def site_for(folder: Path | None, options: PhoneOptions) -> Site:
     """Without a folder, it watches the one that `gaitway deploy` makes of the takes."""
     out = Path(options.out)
-    folder = Path(folder or RUNS / f"{out.stem}-{DEFAULT_RECIPE}")
-    command = shlex.join(["gaitway", "deploy", "--data", str(out), "--spare-classes", "2", "--out", str(folder)])
+    project = Project(DataOptions(data=str(out)))
+    folder = Path(folder or default_folder(project, f"{out.stem}-{DEFAULT_RECIPE}"))
+    words = ["gaitway", "deploy", "--data", str(out), "--spare-classes", "2", "--out", str(folder)]
+    replaces_other = RunFolder(folder).model_file and not project.owns(RunFolder(folder))
+    command = shlex.join(words + ["--overwrite"] * bool(replaces_other))
     token = secrets.token_urlsafe(16) if options.lan else None
     return Site(WatchedModel(folder), TakesFolder(out), command, token)
 

@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import filelock
 import tomli_w
 from sqlalchemy import URL
 
@@ -23,7 +22,9 @@ from ...train.event_settings import event_windows, suit_events
 from ...train.orientation import front_layer, turning_housings
 from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe
 from ..events.tuning import FALSE_PER_HOUR, Aim
-from ..folder.run_folder import RUNS, TRAINED_FILES, RunFolder
+from ..folder.claim import claimed
+from ..folder.project import Project
+from ..folder.run_folder import TRAINED_FILES, RunFolder
 from ..folder.stamps import Files, to_json
 from ..report.hardware import keep_measured_in
 from ..report.schema import Report
@@ -46,20 +47,24 @@ SCORE = "macro F1"  # part of a study's name, as trials that were ranked otherwi
 MAX_DEPLOYED = 3
 
 
-def fit_run(board: Board, data: DataOptions, options: FitOptions, out: Path | None = None) -> dict[str, Any]:
+def fit_run(
+    board: Board, data: DataOptions, options: FitOptions, out: Path | None = None, overwrite: bool = False
+) -> dict[str, Any]:
     """Every candidate trains as the recipe does. Returns the content of search.json, with the winner's `report`."""
     recipe, budget = options.recipe, options.budget
     data = with_recipe_defaults(data, load_recipe(recipe_name(recipe, data), options.changes))
-    out = Path(out) if out else RUNS / f"{Path(data.data).stem}-fit-{Path(board.name).name}"
-    url = storage_url(options.storage, out)
     bench = BenchOptions(device=options.device, budget=budget, limit=options.limit)
     check_bench_options(board, bench)
-    home = RunFolder(out, [recipe, data.data, data.source, data.ranges, board.path, budget.baseline])
-    with failure_as_verdict(home, board):
-        home.check_ready_for("train", (*TRAINED_FILES, RECIPE_FILE, RESULT_FILE, PLOT_FILE))
-        find_tools(board, bench)
+    project, name = Project(data), f"{Path(data.data).stem}-fit-{Path(board.name).name}"
+    with claimed(project, out, name, overwrite) as out:
+        url = storage_url(options.storage, out)
+        home = RunFolder(out, [recipe, data.data, data.source, data.ranges, board.path, budget.baseline])
+        with failure_as_verdict(home, board):
+            home.check_ready_for("train", (*TRAINED_FILES, RECIPE_FILE, RESULT_FILE, PLOT_FILE))
+            find_tools(board, bench)
+    with failure_as_verdict(home, board):  # workers may share the folder, so the search does not lock it
         result = _search(board, data, options, url, out)
-    with filelock.FileLock(out / ".search.lock"):  # workers on one machine may share the folder
+    with claimed(project, out, overwrite=overwrite):
         for winner in _ranked(result["trials"])[:MAX_DEPLOYED]:
             note(f"Deploying trial {winner['number']}, trained in full: {winner['network']}")
             result["winner"] = winner["number"]

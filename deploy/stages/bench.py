@@ -15,7 +15,7 @@ from ..report.baseline import load_baseline
 from ..report.hardware import keep_measured_in
 from ..report.schema import Report
 from ..report.write import report_files
-from .compile import compile_into, folder_of, out_for, refuse_reading
+from .compile import claimed_for, compile_into, folder_of, refuse_reading
 from .options import BenchOptions
 from .trial import try_on_device
 from .verdict import failure_as_verdict, sparing_baseline
@@ -28,15 +28,20 @@ def bench_run(
     *,
     compile: CompileOptions | None = None,
     out: Path | None = None,
+    overwrite: bool = False,
 ) -> Report:
     """Compiles and builds what the options need, and writes the reports. Returns the content of report.json."""
     model, options, named = Path(model), options or BenchOptions(), load_board(board) if board else None
-    source, home = folder_of(model), RunFolder(out_for(model, out), options.inputs)
+    with claimed_for(model, out, overwrite) as path:
+        return _bench(RunFolder(path, options.inputs), model, named, options, compile or CompileOptions())
+
+
+def _bench(home: RunFolder, model: Path, named: Board | None, options: BenchOptions, reading: CompileOptions) -> Report:
+    source = folder_of(model)
     with failure_as_verdict(home, named):
         if source:
             RunFolder(source.path, options.inputs).check()
         choices = source.choices() if source else Choices(board=load_board())
-    reading = compile or CompileOptions()
     choices = choices.replace(board=named or choices.board).updated(reading, options.budget)
     if options.stream and not choices.stream_hop:
         choices = choices.replace(stream_hop=default_hop(model))

@@ -1,5 +1,6 @@
 """The second stage: from a run folder or a model file to the stored graph, and to ONNX, TFLite and C."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,10 @@ from ...core.model_file import MODEL_FILE
 from ...profiles.board import DEFAULT_BOARD, Board, load_board, remember_board
 from ...profiles.budget import Budget
 from ..folder.choices import Choices
+from ..folder.claim import claimed
 from ..folder.compiled import Compiled
-from ..folder.run_folder import LESSON_FILE, RECORD_FILE, RECORD_FORMAT, RUNS, TFLITE_FILE, RunFolder
+from ..folder.project import Project
+from ..folder.run_folder import LESSON_FILE, RECORD_FILE, RECORD_FORMAT, TFLITE_FILE, RunFolder
 from ..folder.stamps import code_digest, to_json
 
 
@@ -31,11 +34,12 @@ def compile_run(
     *,
     budget: Budget | None = None,
     out: Path | None = None,
+    overwrite: bool = False,
 ) -> Compiled:
     """A run folder is compiled in place, and a model file into runs/, unless `out` is given."""
     options = options or CompileOptions()
     choices = Choices(board=load_board(board)).updated(options, budget or Budget())
-    return compile_with(Path(model), choices, out, options)
+    return compile_with(Path(model), choices, out, options, overwrite)
 
 
 def folder_of(model: Path) -> RunFolder | None:
@@ -45,12 +49,17 @@ def folder_of(model: Path) -> RunFolder | None:
     return RunFolder(model) if model.is_dir() else None
 
 
-def out_for(model: Path, out: Path | None) -> Path:
-    return Path(out) if out else folder.path if (folder := folder_of(model)) else RUNS / model.stem
+def claimed_for(model: Path, out: Path | None, overwrite: bool) -> AbstractContextManager[Path]:
+    """Without `out`, a run folder is worked on in place, and a model file gets a folder under runs/."""
+    folder = folder_of(model)
+    return claimed(Project(start=model), out or (folder.path if folder else None), model.stem, overwrite)
 
 
-def compile_with(model: Path, choices: Choices, out: Path | None = None, reading: Reading | None = None) -> Compiled:
-    return compile_into(RunFolder(out_for(model, out)), model, choices, reading)
+def compile_with(
+    model: Path, choices: Choices, out: Path | None = None, reading: Reading | None = None, overwrite: bool = False
+) -> Compiled:
+    with claimed_for(model, out, overwrite) as path:
+        return compile_into(RunFolder(path), model, choices, reading)
 
 
 def compile_into(out: RunFolder, model: Path, choices: Choices, reading: Reading | None = None) -> Compiled:
@@ -64,10 +73,10 @@ def compile_into(out: RunFolder, model: Path, choices: Choices, reading: Reading
         refuse_reading(reading)
         folder.check(needs_choices=False)
         return _compile_folder(folder, choices, out, folder.lesson(), calibration)
-    _spare_trained(out)
     source = from_file(model, reading, choices.learner_spares is not None)
-    source = with_detector(source, None, choices.stream_hop)
-    return _write(out, choices, _teachable(source, choices, None, calibration), model.name)
+    source = _teachable(with_detector(source, None, choices.stream_hop), choices, None, calibration)
+    _drop_trained(out)
+    return _write(out, choices, source, model.name)
 
 
 def refuse_reading(reading: Reading | None) -> None:
@@ -83,10 +92,11 @@ def compile_lesson(out: RunFolder, folder: RunFolder, choices: Choices, lesson: 
     return _compile_folder(folder, choices, out, lesson)
 
 
-def _spare_trained(out: RunFolder) -> None:
-    if out.is_trained or out.record("train").names:
-        kind = "a model with its data" if out.has(IMPORTED_FILE) else "a trained model"
-        raise InputError(f"{out.path} holds {kind}, which this would overwrite. Choose another --out.")
+def _drop_trained(out: RunFolder) -> None:
+    """Makes way for a model that comes without data. The folder's claim has allowed that, and keeps the old model."""
+    out.check_replaceable([MODEL_FILE, IMPORTED_FILE])
+    if out.record("train").names:
+        out.replace("train", None, {})
 
 
 def _teachable(source: Source, choices: Choices, lesson: Lesson | None, calibration: Path | None = None) -> Source:
@@ -99,11 +109,11 @@ def _teachable(source: Source, choices: Choices, lesson: Lesson | None, calibrat
 def _compile_folder(
     folder: RunFolder, choices: Choices, out: RunFolder, lesson: Lesson | None, calibration: Path | None = None
 ) -> Compiled:
-    if not (saved := folder.model_file) or (out.is_trained and not folder.is_trained):
-        _spare_trained(out)
-    in_place = out.path.resolve() == folder.path.resolve()
-    if not in_place:
-        out.take_over(folder, ["train"] if saved else [])
+    saved, in_place = folder.model_file, out.path.resolve() == folder.path.resolve()
+    if not saved:
+        _drop_trained(out)
+    elif not in_place:
+        out.take_over(folder, ["train"])
     calibration = None if saved else calibration
     key = _key(choices, folder.digest_of(saved or GRAPH_FILE), lesson)
     if out.is_fresh("compile", key) and out.is_ours(LESSON_FILE) == bool(lesson) and not calibration:
@@ -111,6 +121,8 @@ def _compile_folder(
         return Compiled(out.path, choices, out.summary())
     if saved:
         source = folder.quantized(choices) if in_place else folder.source(choices)
+        if folder.model_digest() != out.model_digest():
+            raise InputError(f"{folder.path} got another model while it was copied. Run the command again.")
         return _write(out, choices, _teachable(source, choices, lesson), folder.origin(), lesson=lesson)
     kept = {name: folder.read(name) for name in SOURCES_OF_AN_IMPORT if folder.is_ours(name)}
     source = _teachable(folder.source(choices), choices, lesson, calibration)

@@ -7,19 +7,25 @@ from ...core.errors import InputError
 from ...profiles.board import DEFAULT_BOARD, Board, load_board
 from ...train.recipe import load_recipe
 from ..folder.choices import Choices
-from ..folder.run_folder import ELF_FILE, ONNX_FILE, RECORD_FILE, REPORT_FILES, RUNS, TFLITE_FILE, RunFolder
+from ..folder.claim import claimed
+from ..folder.project import Project
+from ..folder.run_folder import ELF_FILE, ONNX_FILE, RECORD_FILE, REPORT_FILES, TFLITE_FILE, RunFolder
 from ..report.hardware import keep_measured_in
 from ..report.schema import Report
 from .bench import bench_in, check_bench_options, default_hop, find_tools
 from .compile import compile_into, refuse_reading
-from .import_model import import_into, spare_trained
+from .import_model import import_into
 from .options import DeployOptions
 from .train import recipe_name, train_into
 from .verdict import failure_as_verdict, sparing_baseline
 
 
 def deploy_run(
-    board: str | Path | Board = DEFAULT_BOARD, options: DeployOptions | None = None, *, out: Path | None = None
+    board: str | Path | Board = DEFAULT_BOARD,
+    options: DeployOptions | None = None,
+    *,
+    out: Path | None = None,
+    overwrite: bool = False,
 ) -> Report:
     """A stage whose inputs are unchanged does not run again. Returns the content of report.json."""
     board, options = load_board(board), options or DeployOptions()
@@ -37,11 +43,11 @@ def deploy_run(
     if (windows := options.bench.windows) and not Path(windows).is_file():
         raise InputError(f"--windows {windows} does not exist. Check the path.")
     name = f"{Path(options.data.data).stem}-{Path(recipe).stem}"
-    home = RunFolder(out or RUNS / name, [*options.bench.inputs, options.model.file if options.model else None])
-    if options.model:
-        spare_trained(home)  # and its report
-    report = sparing_baseline(home, options.bench.budget, lambda folder: deploy_into(folder, board, options))
-    keep_measured_in(home, report)
+    file = options.model.file if options.model else None
+    with claimed(Project(options.data, file or options.train.start), out, name, overwrite) as path:
+        home = RunFolder(path, [*options.bench.inputs, file])
+        report = sparing_baseline(home, options.bench.budget, lambda folder: deploy_into(folder, board, options))
+        keep_measured_in(home, report)
     return report
 
 

@@ -45,18 +45,12 @@ class _Fitted:
     split: Split
 
 
-def spare_trained(out: RunFolder) -> None:
-    if out.is_trained:
-        raise InputError(f"{out.path} holds a trained model, which this would overwrite. Choose another --out.")
-
-
 def import_into(
     out: RunFolder, data: DataOptions, options: ModelOptions, how: CompileOptions, tolerance_s: float
 ) -> None:
     """Writes the imported model and the test windows, unless the folder's were made from the same inputs."""
     path = Path(options.file).expanduser()
     out = RunFolder(out.path, [*out.inputs, path, data.data, data.source, data.ranges])
-    spare_trained(out)
     if not path.is_file():
         raise InputError(f"--model {path} is no file. Give a model file; `gaitway bench` takes a run folder.")
     model = _read_alone(path, data, how.state)

@@ -15,6 +15,8 @@ from ...core.signal import Signal
 from ...ingest.names import value_key
 from ...ingest.options import DataOptions
 from ..device.wearers import split_wearers
+from ..folder.claim import claimed
+from ..folder.project import Project
 from ..folder.run_folder import RunFolder
 from ..recordings.examples import Labelled, read_examples
 from .compile import compile_lesson
@@ -35,10 +37,21 @@ class Taught:
 
 
 def teach_run(
-    folder: Path, data: DataOptions | None, options: TeachOptions | None = None, *, out: Path | None = None
+    folder: Path,
+    data: DataOptions | None,
+    options: TeachOptions | None = None,
+    *,
+    out: Path | None = None,
+    overwrite: bool = False,
 ) -> Taught:
     """In place, unless `out` is given. A class that was taught before keeps its examples, unless it is shown again."""
-    options, run = options or TeachOptions(), RunFolder(folder)
+    options = options or TeachOptions()
+    with claimed(Project(start=folder), out or folder, overwrite=overwrite, forgets=bool(options.forget)):
+        return _teach(folder, data, options, out)
+
+
+def _teach(folder: Path, data: DataOptions | None, options: TeachOptions, out: Path | None) -> Taught:
+    run = RunFolder(folder)
     data = data.replace(test_subjects=options.wearer) if data and options.wearer else data
     afresh = [value_key(name) for name in options.forget] == [EVERY_CLASS]
     run.check(needs_lesson=not afresh)

@@ -27,16 +27,25 @@ from ...train.plan import Plan, Wishes, plan_run
 from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe, sets_input_limit
 from ..events.streams_file import ScoredStreams, pack_streams, read_streams
 from ..events.tuning import FALSE_PER_HOUR, Aim
+from ..folder.claim import claimed
+from ..folder.project import Project
 from ..folder.run_folder import EARLIER_FOLDER, STREAMS_FILE, TEST_FILE, TRAINED_FILES, RunFolder, fold_file
 from .options import TrainOptions
 from .train_models import recipe_for, train_models
 
 
 def train_run(
-    out: Path, data: DataOptions | None = None, options: TrainOptions | None = None, *, reuse: bool = False
+    out: Path,
+    data: DataOptions | None = None,
+    options: TrainOptions | None = None,
+    *,
+    reuse: bool = False,
+    overwrite: bool = False,
 ) -> Path:
     """Writes the saved model and the test windows. With `reuse`, only if the folder's were made from other inputs."""
-    train_into(RunFolder(out), data or DataOptions(), options or TrainOptions(), reuse=reuse)
+    data, options = data or DataOptions(), options or TrainOptions()
+    with claimed(Project(data, options.start), out, overwrite=overwrite):
+        train_into(RunFolder(out), data, options, reuse=reuse)
     return Path(out)
 
 

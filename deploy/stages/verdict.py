@@ -8,6 +8,7 @@ from ...core.console import note
 from ...core.errors import GaitwayError, RigError, first_line
 from ...profiles.board import Board
 from ...profiles.budget import Budget
+from ..folder.previous import keep_examples_of
 from ..folder.run_folder import REPORT_FILE, RunFolder
 from ..folder.stamps import is_among
 from ..report.findings import failure_report
@@ -41,6 +42,7 @@ def sparing_baseline(folder: RunFolder, budget: Budget, attempt: Callable[[RunFo
     candidate = RunFolder(folder.path / CANDIDATE_FOLDER, folder.inputs)
     note(f"The baseline is {folder.path}'s own report, so this runs in {candidate.path} until it has passed.")
     if candidate.is_run:
+        keep_examples_of(candidate, folder)
         candidate.clear()
     candidate.take_over(folder, _STAGES)
     report = attempt(candidate)

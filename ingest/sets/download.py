@@ -3,7 +3,6 @@
 import http.client
 import os
 import tarfile
-import tempfile
 import urllib.request
 import zipfile
 from pathlib import Path
@@ -12,7 +11,7 @@ import platformdirs
 
 from ...core.console import note
 from ...core.errors import InputError, first_line
-from ...core.files import MIB, file_digest
+from ...core.files import MIB, file_digest, staging_folder
 
 MAX_DOWNLOAD_BYTES = 2048 * MIB
 
@@ -28,9 +27,8 @@ def cached_archive(url: str, name: str, sha256: str = "") -> Path:
         return target
     note(f"Downloading {url} to {target}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as staging:
-            partial = Path(staging) / name
+        with staging_folder(target.parent) as staging:
+            partial = staging / name
             with urllib.request.urlopen(url, timeout=30) as reply, partial.open("wb") as file:
                 while block := reply.read(MIB):
                     file.write(block)
