@@ -117,11 +117,13 @@ def test_four_experts_of_two_bits_take_a_byte():
 
 @pytest.mark.parametrize(("bits", "experts"), [(2, 4), (4, 1)])
 def test_a_trained_network_keeps_its_levels_and_its_answers(bits, experts):
-    changes = f"bits={bits}", f"experts={experts}", "head_bits=4", "rounded=0.3"
-    model, network = quick_fit(*changes, recipe="tiny")
+    """The wide first layer gives the second one's filters enough weights to use every level."""
+    changes = f"bits={bits}", f"experts={experts}", "head_bits=4", "rounded=0.3", "widths=24,12,8"
+    dataset = waves(in_phase=True)
+    model, network = quick_fit(*changes, recipe="tiny", dataset=dataset)
     weights = model.weights["3.weight"].reshape(experts, 12, -1)
     assert max(len(np.unique(weights[:, index])) for index in range(12)) == 2**bits - 1
-    test = cut_windows(waves(), ["5"])
+    test = cut_windows(dataset, ["5"])
     windows = model.signal.normalise(test.array())
     source = from_saved(model, ISAS["dsp"])
     exact = network(torch.from_numpy(windows)).detach().numpy()
@@ -172,8 +174,9 @@ def test_the_search_tries_bits():
 
 def test_a_student_learns_from_its_teachers_alone():
     """With a share of 1 no label reaches it, so only teachers that have learnt can make it right."""
-    test = cut_windows(waves(), ["5"])
-    model, network = quick_fit("distil.share=1", "teachers=2", "bits=4", "epochs=5", labels=30)
+    dataset = waves(in_phase=True)
+    test = cut_windows(dataset, ["5"])
+    model, network = quick_fit("distil.share=1", "teachers=2", "bits=4", "epochs=5", dataset=dataset, labels=30)
     assert model.training["windows"]["unlabelled"] > 100
     answers = network(torch.from_numpy(model.signal.normalise(test.array()))).argmax(1).numpy()
     assert (answers == test.labels).mean() > 0.9

@@ -107,13 +107,14 @@ def test_scores_use_class_vectors_of_length_one():
 @pytest.mark.slow
 @pytest.mark.parametrize("changes", [(), ("hidden=[40]",), ("loss=pred", "o=2"), ("method=ladder", "experts=2")])
 def test_any_recipe_takes_the_head_and_the_compiler_folds_it(changes):
-    model, network = quick_fit("classifier=fccl", *changes)
+    dataset = waves(in_phase=True)
+    model, network = quick_fit("classifier=fccl", *changes, dataset=dataset)
     graph, windows = read_saved(model), model.signal.normalise(model.calibration)
     plain = read_saved(quick_fit("epochs=1", *changes)[0])
     assert [(n.op, n.macs) for n in graph.nodes] == [(n.op, n.macs) for n in plain.nodes]
     assert graph.nodes[-1].op is Op.DENSE
     np.testing.assert_allclose(run_float(graph, windows), network(torch.from_numpy(windows)).detach(), atol=2e-3)
-    test = cut_windows(waves(), list("1234"))
+    test = cut_windows(dataset, list("1234"))
     assert (run_float(graph, model.signal.normalise(test.array())).argmax(1) == test.labels).mean() > 0.9
 
 

@@ -38,12 +38,6 @@ def partly_labelled(people=("3", "4"), change=lambda samples: samples):
     return replace(dataset, recordings=tuple(recordings))
 
 
-def in_phase():
-    """The channels move together. Otherwise their phases identify each recording, and few labels are fitted by that."""
-    dataset = waves()
-    return replace(dataset, recordings=tuple(replace(r, samples=r.samples[:, [0, 0, 0]]) for r in dataset.recordings))
-
-
 def same_weights(first, second):
     return all(np.array_equal(first.weights[name], array) for name, array in second.weights.items())
 
@@ -51,7 +45,7 @@ def same_weights(first, second):
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 @pytest.mark.parametrize("method", METHODS)
 def test_it_learns_from_few_labels_and_saves_the_clean_encoder_alone(method, seed):
-    dataset, changes = in_phase(), (*QUICK, "widths=12,16,16", "batch_size=32")
+    dataset, changes = waves(in_phase=True), (*QUICK, "widths=12,16,16", "batch_size=32")
     model, network = quick_fit(
         *changes, "batches=10", "epochs=12", recipe=method, dataset=dataset, seed=seed, labels=24
     )

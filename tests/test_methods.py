@@ -48,8 +48,9 @@ IMAGE = ("layout=image", "head=flatten", "padding=1", "kernels=6", "strides=3,2,
     ],
 )
 def test_every_output_agrees(changes, lego):
-    model, network = quick_fit(*changes)
-    test = cut_windows(waves(), ["4", "5"])
+    dataset = waves(in_phase=True)
+    model, network = quick_fit(*changes, dataset=dataset)
+    test = cut_windows(dataset, ["4", "5"])
     windows, source = test.array(), from_saved(model, DSP, lego)
     files = write_outputs(source, DSP).files
     scores = network(torch.from_numpy(model.signal.normalise(windows))).detach().numpy()

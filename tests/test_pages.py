@@ -20,7 +20,8 @@ MARKUP = "<img src=x><b>&amp;"
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    dataset, folder = waves(classes=(MARKUP, "Gehen über Stufen", "fast")), tmp_path_factory.mktemp("pages")
+    dataset = waves(classes=(MARKUP, "Gehen über Stufen", "fast"), in_phase=True)
+    folder = tmp_path_factory.mktemp("pages")
     model, _ = quick_fit("classifier=fccl", "experts=1,2,2", "refit=false", dataset=dataset)
     test = cut_windows(dataset, ["5"])
     arrays = {"windows": test.array(), "labels": test.labels, "subjects": test.subjects}

@@ -9,13 +9,17 @@ from gaitway.train.fit import fit
 from gaitway.train.recipe import load_recipe
 
 
-def waves(classes=("slow", "middle", "fast"), window=40, people=5):
-    """Each class is a frequency."""
+def waves(classes=("slow", "middle", "fast"), window=40, people=5, in_phase=False):
+    """Each class is a frequency.
+
+    A test of accuracy should ask for channels that are `in_phase`. Otherwise the phases between the channels identify
+    each recording, and at some seeds a network learns those in place of the frequency.
+    """
     random, time = np.random.default_rng(0), np.arange(8 * window)[:, None]
     recordings = tuple(
         Recording(
             (
-                np.sin(time * 0.25 * (1 + label) + random.uniform(0, 6, 3))
+                np.sin(time * 0.25 * (1 + label) + random.uniform(0, 6, 1 if in_phase else 3))
                 + random.normal([0, 0, 1], 0.1, (len(time), 3))
             ).astype(np.float32),
             label,
