@@ -28,6 +28,7 @@ def modules_after(code):
     )
 
 
+@pytest.mark.slow
 def test_the_import_is_lazy_and_no_name_needs_torch():
     assert not {"numpy", "pydantic", "gaitway.core"} & modules_after("import gaitway")
     loaded = modules_after("from gaitway import *")

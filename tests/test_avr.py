@@ -63,6 +63,7 @@ def teachable(model):
     return with_learner(with_detector(from_saved(tuned, ISAS["scalar"]), tuned, None), 1)
 
 
+@pytest.mark.slow
 def test_every_kind_of_layer(tmp_path, monkeypatch):
     monkeypatch.setattr(graphs, "FILTERS", (2, 3, 5))
     layers = LevelledLayers(0, (7, 2, 3))
@@ -90,6 +91,7 @@ def test_the_detector(teachable, tmp_path):
     assert len(set(twin.state)) > 1
 
 
+@pytest.mark.slow
 def test_the_learner(teachable, tmp_path):
     noise = np.random.default_rng(0).integers(-128, 128, (5, teachable.graph.input.size))
     inputs = np.vstack([noise, np.where(noise < 0, -128, 127), np.full_like(noise[:2], [[127], [-128]])]).astype(

@@ -73,12 +73,14 @@ def test_clang_builds_the_shared_code(board):
     np.testing.assert_array_equal(run_c(graph, inputs, roomy(board), compiler=clang), run_int8(graph, inputs))
 
 
+@pytest.mark.slow
 def test_any_network_can_share_its_code(sharing):
     _, graph, inputs = random_network(3, branches=6)
     assert len(shared(graph)) >= 3
     np.testing.assert_array_equal(run_c(graph, inputs, "mps2-an386"), run_int8(graph, inputs))
 
 
+@pytest.mark.slow
 def test_size_saves_flash_and_spends_no_ram():
     size, ram = (footprint("default", goal) for goal in ("size", "ram"))
     assert size.flash < ram.flash - 4096

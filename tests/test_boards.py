@@ -159,6 +159,7 @@ def test_emulate_keeps_the_boards_budget_and_clock(run, name, machine):
     assert (report["checks"][0]["limit"], report["latency"]["source"]) == (board.flash_bytes, "estimated")
 
 
+@pytest.mark.slow
 def test_a_core_that_qemu_lacks_gives_sizes_only(run):
     outcome = gaitway("bench", run, "--board", "esp32s3", "--emulate")
     assert (outcome.status, "sizes only" in outcome.out) == (0, True)

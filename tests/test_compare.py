@@ -97,6 +97,7 @@ def test_boards_that_get_the_same_c_share_a_build(run, monkeypatch):
     assert xiao == nordic == compile_run(run, "xiao_ble").summary["hash"] != machine
 
 
+@pytest.mark.slow
 def test_it_names_what_one_would_buy(run):
     """The emulated machine is the smallest, and nothing tells the speed of an ESP32-S3."""
     boards = "--boards", "netduinoplus2,nrf52840dk,nucleo_l4r5zi,esp32s3"
@@ -126,6 +127,7 @@ def test_a_streaming_model_is_judged_by_one_push(run):
     assert row["energy"]["microjoules_range"][1] > 2.2 * row["energy"]["microjoules"]  # a data sheet's headline
 
 
+@pytest.mark.slow
 def test_several_models_ours_and_imported(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     named = run.rename(tmp_path / "=1+<i>")

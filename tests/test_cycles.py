@@ -141,6 +141,7 @@ def test_an_interruption_is_not_lost_in_the_emulator(tmp_path, monkeypatch):
         chip.call("start")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "seed"), [("bbc_microbit", 1), ("rpi_pico", 2), ("nucleo_l4r5zi", 3), ("b_u585i_iot02a", 4)]
 )
@@ -204,6 +205,7 @@ def test_a_profile_inherits_only_what_still_holds(tmp_path):
     assert not extending("nucleo_f401re", "current.microamps_per_mhz = 200").current.headline
 
 
+@pytest.mark.slow
 def test_the_range_of_another_core_includes_its_flash(run):
     assert gaitway("bench", run, "--board", "esp32c3", *QUICK).status == 0
     report = report_of(run)

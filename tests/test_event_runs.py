@@ -61,6 +61,7 @@ def test_the_device_finds_each_event_once(deployed):
     assert "too few to support" in deployed[1].out
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_curve_and_the_timeline(deployed):
     page = rendered(deployed[0] / "run/report.html")
     assert {"Recall against false triggers", "Truth and decisions"} <= set(page["headings"])
@@ -75,6 +76,7 @@ def test_with_a_limit_the_twin_scores_the_rest(deployed, folder):
     assert "its twin the rest" in (folder / "report.md").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "failure"),
     [
@@ -88,6 +90,7 @@ def test_each_budget_can_fail(folder, options, failure):
     assert [failure in text for text in report_of(folder)["failures"]] == [True]
 
 
+@pytest.mark.slow
 def test_an_event_budget_fails_for_a_model_without_events(run):
     assert gaitway("bench", run, "--board", "host", "--limit", "3", "--max-false-per-hour", "4").status == 1
     assert report_of(run)["events"]["total"] is None
@@ -175,6 +178,7 @@ def test_predict_scores_a_folder_as_the_bench_did(deployed, folder):
     assert "p5.csv" in (folder / "predictions/logs.svg").read_text()
 
 
+@pytest.mark.slow
 def test_live_samples_give_the_same_events(folder):
     with printing_board(csv_text(TESTED.samples[:700])) as url:
         outcome = gaitway("predict", folder, "--port", url)

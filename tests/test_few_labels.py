@@ -42,7 +42,8 @@ def same_weights(first, second):
     return all(np.array_equal(first.weights[name], array) for name, array in second.weights.items())
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("method", METHODS)
 def test_it_learns_from_few_labels_and_saves_the_clean_encoder_alone(method, seed):
     dataset, changes = waves(in_phase=True), (*QUICK, "widths=12,16,16", "batch_size=32")

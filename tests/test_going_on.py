@@ -100,6 +100,7 @@ def test_raw_counts_and_its_own_folder_are_refused(first, tmp_path):
     assert "would be overwritten" in go_on(first, tmp_path, dataset, "--out", first).err
 
 
+@pytest.mark.slow
 def test_any_orientation_is_inherited(tmp_path):
     data = write_wearers(tmp_path / "old", wearers(("sway", "twist")))
     assert gaitway("train", *data, *QUICK, "--window", WINDOW, "--orientation=any", "--out", tmp_path / "a").status == 0

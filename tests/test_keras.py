@@ -28,6 +28,7 @@ def outputs_of(keras, network, inputs):
     return np.hstack([keras.ops.convert_to_numpy(each).reshape(len(given[0]), -1) for each in outputs])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_a_network_agrees_with_keras(keras, name, tmp_path):
     network = built(keras, name)

@@ -279,6 +279,7 @@ extern "C" int feed(const int8_t *samples, int count, int *states, left_learner_
     assert (expected[:4], expected[-3:]) == ([UNKNOWN] * 4, [3] * 3)
 
 
+@pytest.mark.slow
 def test_a_teachable_detector_without_a_learner_decides_as_a_plain_one(steady, tmp_path):
     samples = troubled(windows_of(steady)[0].reshape(-1, 3), 0)
     expected = rows(detect(steady.graph, replace(steady, learner=None).detector, samples))

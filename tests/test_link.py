@@ -61,6 +61,7 @@ def test_a_noisy_line_gives_the_clean_result(through, clean, options, link):
     assert report["accuracy"] == report_of(clean[0].folder)["accuracy"]
 
 
+@pytest.mark.slow
 def test_silence_after_reset_is_waited_out(through):
     swallowed = []
     assert through(to_device=lambda data: data if swallowed else swallowed.append(data) or b"")[0].status == 0
@@ -89,6 +90,7 @@ def test_a_bad_line_exits_3_and_leaves_no_passing_report(through, faults, messag
     assert all("FAILED" in (through.folder / name).read_text() for name in ("report.md", "report.html"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [

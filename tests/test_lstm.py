@@ -101,6 +101,7 @@ def test_a_cell_that_no_runtime_takes_is_refused():
         read_tflite_model(write_tflite(graph), "file")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [(), ("layout=image", "head=mean", "classifier=softmax")])
 def test_a_trained_network_compiles_and_streams(changes):
     model, network = quick_fit("lstm=6,5", "strides=2,1,1", "epochs=4", *changes, recipe="fccl")

@@ -34,6 +34,7 @@ DSP = ISAS["dsp"]
 IMAGE = ("layout=image", "head=flatten", "padding=1", "kernels=6", "strides=3,2,1", "slope=0.01")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "lego"),
     [

@@ -65,6 +65,7 @@ def test_tuned_c_of_a_random_network(board):
     np.testing.assert_array_equal(run_c(graph, inputs, roomy(board)), run_int8(graph, inputs))
 
 
+@pytest.mark.slow
 def test_portable_c_under_sanitisers():
     _, graph, inputs = random_imported_network(15)
     board, flags = load_board("host"), ("-fsanitize=undefined", "-fno-sanitize-recover=all", "-pedantic")

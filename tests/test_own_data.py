@@ -50,6 +50,7 @@ def deployed(tmp_path_factory):
     return folder / "run"
 
 
+@pytest.mark.slow
 def test_a_folder_goes_to_a_device_report(deployed):
     report = report_of(deployed)
     assert (report["model"]["classes"], report["training"]["split"]["test"]) == (list(CLASSES), ["p1"])
@@ -86,6 +87,7 @@ def test_a_class_that_one_part_lacks_is_named(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_leave_one_person_out(tmp_path):
     data = "--data", make_folder(tmp_path / "data", 3), "--pattern", "{label}/{subject}_*.csv"
     assert gaitway("cross-validate", *data, *FLAGS, "--out", tmp_path).status == 0
@@ -151,6 +153,7 @@ def test_record_saves_what_can_be_trained_on(tmp_path):
         assert gaitway("record", "--port", url, "--label", "a", "--out", tmp_path).status == 3
 
 
+@pytest.mark.slow
 def test_predict_from_a_live_board(deployed):
     rows = motion(4, 8, rate=100) * [1000, 1000, 1000, 1000]
     with printing_board("boot\n" + text(rows, "millis,ax[mg],ay[mg],az[mg]")) as url:

@@ -55,6 +55,7 @@ def folder(deployed, tmp_path):
     return shutil.copytree(deployed, tmp_path / "own")
 
 
+@pytest.mark.slow
 def test_the_data_gives_the_signal_and_the_test_windows(deployed):
     report = report_of(deployed)
     signal, accuracy = report["model"]["signal"], report["accuracy"]
@@ -95,12 +96,14 @@ def test_its_c_takes_samples_in_sensor_units(folder, tmp_path):
     assert subprocess.run([tmp_path / "main"], check=False).returncode == 0
 
 
+@pytest.mark.slow
 def test_only_a_change_imports_again(files, folder):
     assert "imported model is up to date" in deploy(files, folder, *SCALING, *CLASSES).err
     outcome = deploy(files, folder, *CLASSES, "--min-accuracy", "0.95")
     assert (outcome.status, "little better than guessing" in outcome.err) == (1, True)
 
 
+@pytest.mark.slow
 def test_the_folder_needs_the_models_file_no_more(folder, tmp_path):
     before = report_of(folder)["accuracy"]["device"]
     (folder / "graph.safetensors").unlink()
@@ -163,6 +166,7 @@ def test_an_int8_file_with_a_wrong_order_and_no_scaling(files, tmp_path):
     assert "beyond the range of the model's input" in deploy(files, tmp_path / "run", *CLASSES, model=model).err
 
 
+@pytest.mark.slow
 def test_one_output_for_two_classes(files, tmp_path):
     two = LABELS < 2
     model = save_onnx(classifier(WINDOWS[two], LABELS[two]), tmp_path / "net.onnx")

@@ -29,6 +29,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_report(folder):
     budget = "--max-flash", "64K", "--max-ram", "100", "--max-latency-ms", "9"
     assert gaitway("bench", folder, "--link", "semihosting", *budget).status == 1

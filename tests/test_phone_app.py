@@ -165,6 +165,7 @@ def test_axes_units_and_signs(browser, steady, tmp_path, agent, sign):
             expect(phone["#sensor-facts"]).to_contain_text("kept on")
 
 
+@pytest.mark.slow
 def test_the_export_installs_and_works_offline(browser, steady, tmp_path):
     model, app = steady
     times = uneven_times(60, 9)

@@ -119,6 +119,7 @@ def test_what_it_refuses_to_start_with(tmp_path):
             assert (outcome.status, message in outcome.err) == (status, True), outcome.err
 
 
+@pytest.mark.slow
 def test_the_last_sound_model_stays_on_offer(model, tmp_path):
     def offer_after(content):
         write_files(tmp_path, {"model.safetensors": content})

@@ -116,6 +116,7 @@ def pico(elf, folder, seen):
     seen |= json.loads(said)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("asked_mhz", "mhz"), [(125, 125), (250, 200)])
 def test_the_pico_boots_and_answers_over_its_usb(asked_mhz, mhz, network, build, tmp_path):
     board, (_, inputs, expected), seen = at_clock("rpi_pico", asked_mhz), network, {}

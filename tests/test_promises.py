@@ -106,6 +106,7 @@ def test_the_stored_firmware_still_serves_its_folder(stored):
     assert "release 0.1.0" in report_of(stored / "imported")["device"]["kernels"]
 
 
+@pytest.mark.slow
 @BOTH
 def test_a_stored_model_is_not_trained_again_and_predicts_as_it_did(stored):
     deploy = json.loads((stored / "commands.json").read_text())[0]
@@ -136,6 +137,7 @@ def test_a_stored_profile_and_a_report_of_a_sample_still_serve(stored):
     assert gaitway("bench", "trained", "--limit", "9", *release.FAST, *options).status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [SECOND], indirect=True)
 def test_a_stored_lesson_gives_the_same_learner(stored):
     then, lesson = report_of(stored / "taught")["teaching"], (stored / "taught/teaching.npz").read_bytes()
@@ -147,6 +149,7 @@ def test_a_stored_lesson_gives_the_same_learner(stored):
     assert Learner.from_bytes(load_learner("taught").settings, learner.to_bytes()).to_bytes() == learner.to_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [FIRST], indirect=True)
 def test_a_measurement_of_the_first_release_serves_a_comparison(stored):
     report = report_of(stored / "trained")

@@ -119,6 +119,7 @@ def test_a_wrong_source_is_refused(name, tmp_path):
         read(name, tmp_path, {"other.txt": "1 2 3"})
 
 
+@pytest.mark.slow
 def test_the_papers_shuffle_is_flagged(tmp_path):
     raw = "".join(
         f"{p},{a},{i},{np.sin(i * k):.3f},1,9.8;\n"

@@ -154,6 +154,7 @@ def bench(model, calibration, windows, out, *more):
     return outcome, report_of(out)
 
 
+@pytest.mark.slow
 def test_two_spikes_cost_a_keras_model_under_two_points(tmp_path):
     windows = MODELS / "quantising_loss.npz"
     outcome, report = bench(MODELS / "quantising_loss.keras", windows, windows, tmp_path)
@@ -162,6 +163,7 @@ def test_two_spikes_cost_a_keras_model_under_two_points(tmp_path):
     assert "ranges without outliers" in outcome.err
 
 
+@pytest.mark.slow
 def test_a_harm_that_is_left_reaches_every_report(tmp_path):
     model = save_onnx(classifier(WINDOWS, LABELS, offset=150), tmp_path / "net.onnx")
     np.savez(windows := tmp_path / "windows.npz", windows=WINDOWS, labels=LABELS)
@@ -219,6 +221,7 @@ def test_several_ends_in_a_bench(tmp_path):
     assert "an array for each: 'input0', 'input1'" in gaitway("compile", model, "--calibration", windows).err
 
 
+@pytest.mark.slow
 def test_state_in_a_bench(tmp_path):
     build, random = Builder((24, 1, 3)), np.random.default_rng(0)
     operands = [constant(random.normal(0, 0.5, shape)) for shape in ((16, 1, 1, 3), (16,), (16, 1, 1, 4))]

@@ -83,6 +83,7 @@ def test_it_warns_only_when_the_baseline_wins(tmp_path):
     assert (report["accuracy"]["device"]["accuracy"], report["robustness"]["warnings"]) == (1, [])
 
 
+@pytest.mark.slow
 def test_the_baseline_goes_with_its_own_windows_only(run, tmp_path):
     folder = shutil.copytree(run[0], tmp_path / "copy")
     np.savez(tmp_path / "test.npz", **{name: array[::2] for name, array in np.load(folder / "test.npz").items()})

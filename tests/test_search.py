@@ -91,6 +91,7 @@ def test_two_workers_share_one_search_on_postgresql(command, tmp_path):
     assert "wrong-secret" not in refused.err
 
 
+@pytest.mark.slow
 def test_an_impossible_budget_says_how_near_the_smallest_model_came(command, tmp_path):
     outcome = gaitway(*command, "--max-flash", "300", "--out", tmp_path / "run")
     assert (outcome.status, (tmp_path / "run").exists()) == (1, False)
@@ -110,6 +111,7 @@ def test_only_size_and_speed_pass_the_turn_to_the_next_best(command, tmp_path, u
     assert deploy.call_count == deployed
 
 
+@pytest.mark.slow
 def test_a_weak_trial_stops_early(tmp_path):
     def objective(trial):
         for epoch in range(1, 7):

@@ -130,6 +130,7 @@ def test_a_noisy_line_teaches_no_window_twice(folder):
     assert report["teaching"]["device_windows"] == 54
 
 
+@pytest.mark.slow
 def test_a_device_that_learns_wrongly_fails(folder):
     sources = sources_for_m4(folder, None, spare_classes=1)
     sources["model_learner.c"] = sources["model_learner.c"].replace(b"MEMORY = 32", b"MEMORY = 4")
@@ -147,6 +148,7 @@ def test_firmware_without_a_learner_still_talks(base, folder, taught, tmp_path):
     assert (outcome.status, "but no learner" in outcome.err) == (3, True)
 
 
+@pytest.mark.slow
 def test_teach_builds_the_wearer_in(lesson, taught):
     assert "is a new class" in lesson[1].err
     assert gaitway("bench", taught, "--min-recall", "0.85").status == 0
@@ -183,6 +185,7 @@ def test_windows_with_numbers_for_labels_and_no_channel_names(folder):
     assert RunFolder(folder).test_file().name == "test.npz"
 
 
+@pytest.mark.slow
 def test_lessons_add_up_and_can_be_forgotten(base, taught, tmp_path):
     assert gaitway("bench", taught, "--limit", "4").status == 0
     assert gaitway("teach", taught, *write_log(tmp_path / "more.csv", WEARER[:1]), "--examples", "8").status == 0

@@ -93,6 +93,7 @@ def test_a_file_of_another_run_is_refused(name):
     assert (outcome.status, f"{name} is damaged, or of another run" in outcome.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_saved_model_alone_is_not_benched_on_random_windows():
     Path("alone").mkdir()
     shutil.copy(RUN / "model.safetensors", "alone")
@@ -155,6 +156,7 @@ def test_kill_9_once_the_model_is_saved():
     assert gaitway(*again).status == 0
 
 
+@pytest.mark.slow
 def test_a_folder_that_changes_during_a_bench_gets_no_pass():
     def measure_and_train(*arguments, measure=trial.measure):
         assert gaitway("train", "--data", "data.npz", *WAVE_FLAGS, "--seed", "1", "--out", RUN).status == 0
@@ -263,6 +265,7 @@ def test_a_baseline_of_other_windows_is_refused_by_bench_and_compare():
     assert bench(*options).status == gaitway("compare", RUN, "--boards", "microbit", *options).status == 2
 
 
+@pytest.mark.slow
 def test_a_baseline_holds_macro_f1_and_each_recall():
     assert bench(*uneven_windows()).status == 0
 
@@ -275,12 +278,14 @@ def test_a_baseline_holds_macro_f1_and_each_recall():
     assert failed == ["Macro F1", "Recall of 1"]
 
 
+@pytest.mark.slow
 def test_a_push_is_not_held_against_a_whole_window():
     faster = baseline(lambda report: report["latency"].update(instructions=report["latency"]["instructions"] * 0.9))
     assert bench(*faster, "--stream", "--stream-hop", "8", "--memory-tolerance", "2").status == 1
     assert report_of(RUN)["latency"]["instructions"] < 0.9 * report_of(RUN)["stream"]["window_latency"]["instructions"]
 
 
+@pytest.mark.slow
 def test_floors_that_ignoring_a_rare_class_cannot_meet():
     windows = uneven_windows()
     assert bench(*windows, "--min-accuracy", "0.9").status == 0
@@ -314,6 +319,7 @@ def test_a_pass_says_what_was_checked():
     assert ("accuracy was not checked" in outcome.out, report_of(RUN)["unchecked"]) == (False, ["latency"])
 
 
+@pytest.mark.slow
 def test_the_schema_names_every_key_of_a_report():
     from pydantic import TypeAdapter
 
