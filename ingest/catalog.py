@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..core.errors import InputError, suggest
 from ..core.files import digest, file_digest
 from .archives import folder_members
-from .checks import background_lacking, class_balance, short_ranges
+from .checks import background_lacking, class_balance, short_ranges, without_stray_classes
 from .dataset import NOBODY, UNLABELLED, Dataset
 from .event_classes import with_events
 from .options import DataOptions, FileOptions
@@ -70,7 +70,9 @@ def read_data(options: DataOptions) -> Dataset:
         if known:
             dataset = reshaped(known.read(source), options.channels, options.resample)
         else:
-            dataset = read_windows(source, options.rate, options.columns, options.units, options.channels)
+            dataset = read_windows(
+                source, options.rate, options.columns, options.units, options.channels, options.exact_labels
+            )
             dataset = reshaped(dataset, (), options.resample)
     else:
         return logs_as_data(source, read_recordings(source, options), options)
@@ -80,7 +82,8 @@ def read_data(options: DataOptions) -> Dataset:
 def logs_as_data(source: Path, logs: "list[Log]", options: DataOptions) -> Dataset:
     from .logs.to_dataset import to_dataset
 
-    dataset = _with_window(to_dataset(source.resolve().name, logs, options.channels, options.resample), options)
+    dataset = to_dataset(source.resolve().name, logs, options.channels, options.resample, options.exact_labels)
+    dataset = _with_window(dataset, options)
     dataset = without_copies(dataset, options.test_subjects)
     folders = {stream.session: PurePosixPath(stream.name).parent.parts for stream in dataset.streams}
     parts = {session: next(filter(None, map(part_named, own)), None) for session, own in folders.items()}
@@ -111,7 +114,7 @@ def _widened(dataset: Dataset, names: set[str]) -> Dataset:
 def load_data(options: DataOptions, adapt: Callable[[Dataset], Dataset] | None = None) -> tuple[Dataset, Split]:
     """`adapt` may change what was read, before it is checked and split."""
     dataset = with_events(read_data(options), options.events)
-    dataset = adapt(dataset) if adapt else dataset
+    dataset = adapt(dataset) if adapt else without_stray_classes(dataset)
     _check_losses(dataset)
     if not (1 if dataset.events else 2) <= len(dataset.classes) <= MAX_CLASSES:
         raise InputError(

@@ -2,53 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.signal import Channel
-from ..core.units import conversion, quantity
 from .dataset import UNLABELLED, Dataset, window_count
-from .names import sensor_kind, sensor_triples
+from .names import listed
 from .splits.split import Split
 from .streams import background_samples
 
-MAX_ROWS = 1_000_000  # that gravity is looked for in
 TINY_CLASS = 20  # windows
 FEW_EVENTS = 10
+STRAY_TAKES = 2  # so few recordings of a class cannot be split into training, validation and test
 MIN_CLIPPED = 5  # readings at the extreme value
-_GRAVITY_UNITS = ("g", "m/s^2", "mg")
-
-
-def resting_size(samples: np.ndarray, rate: float | None) -> float | None:
-    """The length of a three-axis sensor's mean, in the quietest fifth of its seconds."""
-    size = min(max(round(rate or 50), 8), len(samples))
-    seconds = samples[: min(len(samples), MAX_ROWS) // size * size].reshape(-1, size, 3)
-    seconds = seconds[np.isfinite(seconds).all((1, 2))].astype(np.float64)
-    if not len(seconds):
-        return None
-    quiet = seconds[np.argsort(seconds.var(1).sum(1))[: len(seconds) // 5 + 1]]
-    return float(np.median(np.linalg.norm(quiet.mean(1), axis=1)))
-
-
-def gravity_unit(size: float | None) -> str | None:
-    """The unit in which this is about 1 g."""
-    return next((unit for unit in _GRAVITY_UNITS if size and 0.6 < size * (conversion(unit, "g") or 0) < 1.5), None)
-
-
-def gravity(channels: tuple[Channel, ...], samples: np.ndarray, rate: float | None, origin: str) -> Iterator[str]:
-    for triple in sensor_triples(channels) if any(channel.unit for channel in channels) else ():
-        first = channels[triple[0]]
-        if quantity(first.unit) != "acceleration" or sensor_kind(first) == "linear acceleration":
-            continue
-        size = resting_size(samples[:MAX_ROWS, triple], rate)
-        unit = gravity_unit(size)
-        # Near 0 it may only have had gravity taken out.
-        if size and unit != first.unit and (unit or size * (conversion(first.unit, "g") or 0) > 2):
-            likely = f"The values look like {unit}" if unit else "They may be raw counts"
-            yield (
-                f"{origin}: '{first.name}' is said to be in {first.unit}, but gravity at rest measures {size:.3g}. "
-                f"{likely}. Mend the header."
-            )
 
 
 def clipping(channels: tuple[Channel, ...], samples: np.ndarray, origin: str) -> Iterator[str]:
@@ -116,6 +83,22 @@ def short_ranges(dataset: Dataset) -> Iterator[str]:
             f"{short.total():,} labelled ranges are shorter than the window of {dataset.window} samples, and are not "
             f"used: {counts}. Name such classes in --events, or use a shorter --window."
         )
+
+
+def without_stray_classes(dataset: Dataset) -> Dataset:
+    """A class of one or two takes that fill no window cannot be learnt, so the model gets no output for it."""
+    takes = Counter(recording.label for recording in dataset.recordings)
+    whole = {recording.label for recording in dataset.recordings if len(recording.samples) >= dataset.window}
+    stray = [name for at, name in enumerate(dataset.classes) if 0 < takes[at] <= STRAY_TAKES and at not in whole]
+    kept = tuple(name for name in dataset.classes if name not in stray)
+    if not stray or len(kept) < 2 or dataset.events or dataset.losses:
+        return dataset
+    warning = (
+        f"Left out, with no recording as long as the window of {dataset.window} samples: the class {listed(stray)}. "
+        "Record more of it, or give a shorter --window."
+    )
+    labels = {dataset.classes.index(name): label for label, name in enumerate(kept)}
+    return replace(dataset.relabel(labels, kept), warnings=(warning, *dataset.warnings))
 
 
 def _event_balance(dataset: Dataset) -> Iterator[str]:

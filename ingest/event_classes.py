@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..core.errors import InputError
+from .class_names import as_spelt_in
 from .dataset import Dataset
 from .names import name_key, suggest_name, value_key
 from .streams import background_samples
@@ -78,8 +79,7 @@ def _with_named(dataset: Dataset, names: Sequence[str]) -> Dataset:
 
 
 def _find_class(dataset: Dataset, name: str) -> str:
-    for key in (value_key, name_key):
-        if len(matches := [known for known in dataset.classes if key(known) == key(name)]) == 1:
-            return matches[0]
+    if (spelt := as_spelt_in(dataset.classes, [name])[0]) in dataset.classes:
+        return spelt
     advice = suggest_name(name, dataset.classes) if dataset.classes else "Give labels by --ranges or by a column."
     raise InputError(f"--events: {dataset.name} has no class '{name}'. {advice}")

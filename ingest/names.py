@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 from ..core.signal import Channel
@@ -47,6 +47,12 @@ def value_key(value: str) -> str:
     return re.sub(
         r"^0*(\d+?)(?:[.,]0+)?$", r"\1", unicodedata.normalize("NFKC", tidy(value)).casefold().removesuffix(".")
     )
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """The first few, and how many more there are."""
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 def suggest_name(wrong: str, known: Collection[str]) -> str:

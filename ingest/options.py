@@ -47,6 +47,8 @@ class FileOptions(Options):
     """The sample rate of files that have no clock and state no rate."""
     label_column: str | None = None
     """The column of labels, if its title does not tell."""
+    exact_labels: bool = False
+    """Makes a class of every label as it is written, such as Walk, walk and null. Only an empty one is no label."""
     subject_column: str | None = None
     """The column of people, if its title does not tell."""
     time_column: str | None = None

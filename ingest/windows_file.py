@@ -1,6 +1,7 @@
 """Windows that a user has cut already, in an .npz file."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,14 +11,16 @@ from ..core.arrays import read_arrays
 from ..core.errors import InputError
 from ..core.files import decode
 from ..core.signal import Channel
-from .checks import clipping, empty_channels, gravity
+from .checks import clipping, empty_channels
+from .class_names import class_numbers, find_classes
 from .dataset import NOBODY, UNLABELLED, Dataset, Recording
 from .logs.recording.channels import with_units
 from .logs.recording.matching import picks
-from .names import NO_LABEL, natural, split_unit, stated_unit, tidy, unnamed_channels, value_key
+from .names import split_unit, stated_unit, tidy, unnamed_channels
 from .sentinels import mask_sentinels
 from .splits.holdout import given_parts, part_named
 from .splits.overlap import in_time_order, merged_groups
+from .unit_checks import check_people, contradictions
 
 _KEYS = {
     "windows": ("windows", "x", "data", "signals"),
@@ -44,6 +47,7 @@ def read_windows(
     titles: Sequence[str] = (),
     units: Sequence[str] = (),
     names: Sequence[str] = (),
+    exact_labels: bool = False,
 ) -> Dataset:
     """`names` picks and orders the channels."""
     notes: list[str] = []
@@ -71,12 +75,13 @@ def read_windows(
         raise InputError(f"{path}: its rate is no positive number. Save it again.")
     if picked := picks(channels, names, path.name):
         channels, windows, width = tuple(channels[index] for index in picked), windows[:, :, picked], len(picked)
-    classes, labels = _classes(words.get("labels", [""] * count), words.get("classes"), path)
+    classes, labels = _classes(words.get("labels", [""] * count), words.get("classes"), path, exact_labels, notes)
     people, windows = words.get("subjects", [NOBODY] * count), windows.astype(np.float32, order="C")
     samples = windows.reshape(-1, width)
     samples[np.isinf(samples)] = np.nan
     sentinels = mask_sentinels(channels, samples, str(path))
     whole = np.isfinite(windows).all((1, 2))
+    check_people(channels, windows, np.array(people), rate, str(path))
     sessions = [f"{path.name} {part}" for part, size in sizes.items() for _ in range(size)] or [path.name] * count
     parts = given_parts({f"{path.name} {part}": part_named(part) for part in sizes})
     people, kept, repeats = _each_sample_once(windows, people, whole, merge=not parts)
@@ -88,7 +93,7 @@ def read_windows(
         *losses,
         *repeats,
         *sentinels,
-        *gravity(channels, samples, rate, str(path)),
+        *contradictions(channels, samples, rate, str(path)),
         *clipping(channels, samples, str(path)),
     ]
     warnings += (
@@ -201,14 +206,15 @@ def _words(array: np.ndarray) -> list[str]:
     ]
 
 
-def _classes(labels: list[str], names: list[str] | None, path: Path) -> tuple[tuple[str, ...], list[int]]:
+def _classes(
+    labels: list[str], names: list[str] | None, path: Path, exact: bool, notes: list[str]
+) -> tuple[tuple[str, ...], list[int]]:
     """A label is a class's name, or its index in `names`. -1 is no label."""
-    keys = [value_key(label) for label in labels]
-    spelt = {key: label for key, label in zip(keys, labels, strict=True) if key not in (*NO_LABEL, "-1")}
-    classes = names or sorted(spelt.values(), key=natural)
-    numbers = {value_key(name): index for index, name in enumerate(classes)}
-    if not numbers.keys() >= spelt.keys():
-        numbers = {str(index): index for index in range(len(classes))}
-    if strays := sorted(spelt.keys() - numbers.keys()):
+    found, merges = find_classes(Counter(label for label in labels if label != "-1"), exact)
+    if not names:
+        notes += merges
+        return found, class_numbers(labels, found)
+    known = names if UNLABELLED not in class_numbers(found, names) else list(map(str, range(len(names))))
+    if strays := [name for name, label in zip(found, class_numbers(found, known), strict=True) if label == UNLABELLED]:
         raise InputError(f"{path}: the label {strays[0]} is neither in 'classes' nor an index into it. Count from 0.")
-    return tuple(classes), [numbers.get(key, UNLABELLED) for key in keys]
+    return tuple(names), class_numbers(labels, known)

@@ -13,6 +13,7 @@ from ..core.migrations import holds_for, people_learnt
 from ..core.model_file import SavedModel
 from ..core.settings import validate
 from ..ingest.catalog import load_data
+from ..ingest.class_names import as_spelt_in, respelling_notes
 from ..ingest.conform import conform_dataset
 from ..ingest.dataset import NOBODY, Dataset, Windows
 from ..ingest.event_classes import NO_EVENTS
@@ -167,8 +168,8 @@ def _with_names(dataset: Dataset, earlier: Earlier) -> Dataset:
 def _with_classes(dataset: Dataset, earlier: Earlier) -> Dataset:
     """The model's classes keep their spelling and their numbers, and new ones follow."""
     own = earlier.events or earlier.model.signal.classes
-    spelling = {value_key(name): name for name in own}
-    names = [spelling.get(value_key(name), name) for name in dataset.classes]
+    names = as_spelt_in(own, dataset.classes, any_punctuation=False)
+    spelling, notes = dict(zip(dataset.classes, names, strict=True)), respelling_notes(dataset.classes, names)
     if missing := [name for name in earlier.events if name not in names]:
         raise InputError(
             f"{dataset.name} has no '{missing[0]}'. Every event's trigger is tuned anew, so give recordings of all: "
@@ -176,7 +177,7 @@ def _with_classes(dataset: Dataset, earlier: Earlier) -> Dataset:
         )
     classes = tuple(dict.fromkeys([*own, *names]))
     dataset = dataset.relabel(dict(enumerate(map(classes.index, names))), classes)
-    events = tuple(dict.fromkeys([*earlier.events, *(spelling.get(value_key(e), e) for e in dataset.events)]))
+    events = tuple(dict.fromkeys([*earlier.events, *(spelling[name] for name in dataset.events)]))
     new = [name for name in (events or classes) if name not in (*own, NO_EVENT)]
     note = f"Going on from {earlier.origin}" + f", with the new classes {', '.join(new)}" * bool(new) + "."
-    return replace(dataset, events=events, inherited=own, notes=(*dataset.notes, note))
+    return replace(dataset, events=events, inherited=own, notes=(*dataset.notes, *notes, note))

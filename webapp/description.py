@@ -11,7 +11,7 @@ from ..core.detection import NO_EVENT
 from ..core.files import digest
 from ..core.signal import Signal
 from ..core.units import conversion
-from ..ingest.checks import gravity_unit
+from ..ingest.motion import gravity_unit
 from ..ingest.names import sensor_axis, sensor_kind, sensor_triples
 
 # What a browser's devicemotion event gives, and in which unit.

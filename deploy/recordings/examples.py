@@ -11,11 +11,12 @@ from ...core.detection import NO_EVENT
 from ...core.errors import InputError, suggest
 from ...core.signal import Signal
 from ...ingest.catalog import SETS, logs_as_data, read_data, read_recordings
+from ...ingest.class_names import as_spelt_in, respelling_notes
 from ...ingest.conform import conform_dataset, conform_logs
 from ...ingest.dataset import Dataset, Windows, cut_windows
 from ...ingest.event_classes import with_events
 from ...ingest.event_windows import clean_windows, event_classes
-from ...ingest.names import name_key, value_key
+from ...ingest.names import value_key
 from ...ingest.options import DataOptions
 
 MAX_NOTES = 12
@@ -104,14 +105,10 @@ def _as_model_spells(dataset: Dataset, known: tuple[str, ...]) -> tuple[str, ...
     if dataset.cut_already and all(name.isdecimal() for name in names) and not any(own.isdecimal() for own in known):
         note(f"The labels are numbers, and are taken for the model's classes: 0 is {known[0]}, and so on.")
         return tuple(known[int(name)] if int(name) < len(known) else name for name in names)
-
-    def spelt(name: str) -> str:
-        for key in (value_key, name_key):
-            if key(name) and len(matches := [own for own in known if key(own) == key(name)]) == 1:
-                return matches[0]
-        return name
-
-    return tuple(map(spelt, names))
+    spelt = as_spelt_in(known, names)
+    for text in respelling_notes(names, spelt):
+        note(text)
+    return tuple(spelt)
 
 
 def _people(dataset: Dataset, named: Sequence[str]) -> list[str]:

@@ -11,13 +11,14 @@ from ...compile.detector.twin import NO_EVENT, UNKNOWN
 from ...core.console import note, warn
 from ...core.errors import InputError
 from ...ingest.catalog import read_recordings
-from ...ingest.checks import clipping, gravity
+from ...ingest.checks import clipping
 from ...ingest.conform import conform_logs
 from ...ingest.dataset import Dataset, Stream
 from ...ingest.event_windows import event_streams
 from ...ingest.logs.recording.log import Log
 from ...ingest.logs.to_dataset import log_streams
 from ...ingest.options import DataOptions
+from ...ingest.unit_checks import contradictions
 from ..events.scoring import Detected, Rule, run_streams, score_events
 from ..folder.loose import write_loose
 from ..folder.run_folder import RunFolder
@@ -81,7 +82,7 @@ def _conformed(model: Recogniser, logs: Sequence[Log], data: DataOptions) -> lis
     conformed, changes = conform_logs(logs, model.signal, data.channels)
     notes, warnings = [*(text for log in logs for text in log.notes), *changes], list[str]()
     for raw, log in zip(logs, conformed, strict=True):
-        warnings += (*raw.warnings, *gravity(raw.channels, raw.samples, log.rate_hz, log.origin))
+        warnings += (*raw.warnings, *contradictions(raw.channels, raw.samples, log.rate_hz, log.origin))
         warnings += clipping(log.channels, log.samples, log.origin)
     for text in list(dict.fromkeys(notes))[:MAX_NOTES]:
         note(text)

@@ -7,9 +7,10 @@ import numpy as np
 
 from ...core.detection import NO_EVENT
 from ...core.errors import InputError
+from ...ingest.class_names import as_spelt_in
 from ...ingest.dataset import UNLABELLED, Dataset, Windows, cut_windows
 from ...ingest.event_windows import clean_windows, event_streams, stream_windows
-from ...ingest.names import name_key, value_key
+from ...ingest.names import value_key
 from ...ingest.splits.split import Split
 from ...ingest.training_labels import class_by_class
 
@@ -23,7 +24,8 @@ def with_model_classes(dataset: Dataset, given: Sequence[str], outputs: int, nam
         raise InputError(
             f"--classes names {len(classes)}, and the model has {outputs} outputs. Name each, in its order."
         )
-    if twice := [name for name in classes if [*map(value_key, classes)].count(value_key(name)) > 1]:
+    keys = [name if len(name) == 1 or name in dataset.classes else value_key(name) for name in classes]
+    if twice := [name for name, key in zip(classes, keys, strict=True) if keys.count(key) > 1]:
         raise InputError(f"--classes names '{twice[0]}' twice. Name each output once.")
     labels = _labels(dataset, classes)
     lost = [name for name, label in zip(dataset.classes, labels, strict=True) if label == UNLABELLED]
@@ -67,11 +69,7 @@ def _as_numbers(dataset: Dataset, outputs: int) -> list[int] | None:
 
 def _labels(dataset: Dataset, classes: Sequence[str]) -> list[int]:
     """The output of each of the data's classes."""
-    labels = [UNLABELLED] * len(dataset.classes)
-    for key in (value_key, name_key):
-        free = {key(name): label for label, name in enumerate(classes) if label not in labels}
-        pairs = zip(labels, dataset.classes, strict=True)
-        labels = [free.pop(key(name), UNLABELLED) if label == UNLABELLED else label for label, name in pairs]
+    labels = [classes.index(name) if name in classes else UNLABELLED for name in as_spelt_in(classes, dataset.classes)]
     if max(labels, default=UNLABELLED) != UNLABELLED:
         return labels
     if numbers := _as_numbers(dataset, len(classes)):

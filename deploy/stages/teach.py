@@ -12,6 +12,7 @@ from ...compile.learner.settings import MEMORY
 from ...core.console import note, warn
 from ...core.errors import InputError, LessonError, suggest
 from ...core.signal import Signal
+from ...ingest.class_names import as_spelt_in
 from ...ingest.names import value_key
 from ...ingest.options import DataOptions
 from ..device.wearers import split_wearers
@@ -87,12 +88,12 @@ def _named(shown: Shown, signal: Signal) -> Labelled:
 
 
 def _to_forget(names: Sequence[str], examples: Labelled) -> set[str]:
-    taught = {value_key(name): name for name in examples.names.tolist()}
-    for name in names:
-        if value_key(name) not in taught:
-            hint = suggest(name, taught.values()) if taught else "Nothing was, so drop it."
-            raise InputError(f"--forget: '{name}' was not taught. {hint}")
-    return {taught[value_key(name)] for name in names}
+    taught = list(dict.fromkeys(examples.names.tolist()))
+    spelt = {as_spelt_in(taught, [name])[0] for name in names}
+    if unknown := sorted(spelt.difference(taught)):
+        hint = suggest(unknown[0], taught) if taught else "Nothing was, so drop it."
+        raise InputError(f"--forget: '{unknown[0]}' was not taught. {hint}")
+    return spelt
 
 
 def _split(labelled: Labelled, count: int) -> tuple[Labelled, Labelled]:

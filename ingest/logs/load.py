@@ -17,7 +17,7 @@ from ...core.errors import InputError
 from ...core.signal import Channel
 from ...core.units import quantity
 from ..archives import Wanted, is_archive, members, read_all
-from ..names import NO_LABEL, natural, sensor_axis, value_key
+from ..names import NO_LABEL, listed, natural, sensor_axis, value_key
 from .join.interleaved import joined_rows
 from .join.joining import join
 from .join.sensor_files import Grouping, group_files, is_side_file, named_member
@@ -33,6 +33,7 @@ from .labels.range_files import (
     range_paths,
     read_ranges,
 )
+from .parse import workbook
 from .parse.binary import export_advice
 from .parse.dialect import Dialect, NoRows
 from .parse.roles import MARKS
@@ -169,18 +170,24 @@ def read_logs(
     """
     options, matcher = options or LogOptions(), compile_pattern(pattern) if pattern else None
     wanted, single = wanted_files(source, pattern, ranges), source.is_file() and not is_archive(source)
-    if excerpt and single and matcher and (siblings := _same_recording(source, matcher)):
+    if siblings := _same_recording(source, matcher) if excerpt and single and matcher else None:
         source, wanted, single = source.parent, siblings, False
     notes: list[str] = []
     annotations = read_ranges(ranges, source, notes) if ranges else []
     # What the user says of labels comes before what an export says.
     given = [role for role in MARKS if f"{{{role}}}" in (pattern or "") or (role == "label" and ranges)]
     may_label = "label" not in given and not options.roles.label
-    files = read_files(source, wanted, replace(options, units=(), given=given), sensors, may_label)
+    passed: set[PurePosixPath] = set()
+
+    def take(path: PurePosixPath) -> bool:
+        passed.update([] if (is_wanted := wanted(path)) else [path])
+        return is_wanted
+
+    files = read_files(source, take, replace(options, units=(), given=given), sensors, may_label)
     _skip(files, [path for path, fault in files.faults.items() if isinstance(fault, RangesAsLog) and ranges])
-    for path in [path for path in files.logs if path.suffix.lower() == ".cwa"]:
+    for path in [path for path in files.logs if path.suffix.lower() in (".cwa", *workbook.SUFFIXES)]:
         if path.with_suffix(".csv") in files.logs:
-            notes.append("A .cwa file is not read where a .csv file of its name lies beside it.")
+            notes.append(f"A {path.suffix} file is not read where a .csv file of its name lies beside it.")
             del files.logs[path]
     paths, root = sorted([*files.logs, *files.faults], key=lambda path: natural(path.as_posix())), source.resolve()
     matches = {path: matcher and matcher.search(str(root if single else root / path)) for path in paths}
@@ -211,11 +218,20 @@ def read_logs(
     strict = bool(ranges) and not excerpt
     logs = with_ranges(list(found.values()), annotations or _once(files.own_ranges), notes, strict)
     if skipped := sorted({path.name for path in (*files.skipped, *grouping.skipped)}):
-        notes.append(
-            f"Files without motion in them are not read: {', '.join(skipped[:8])}{', ...' * (len(skipped) > 8)}."
-        )
-    first = logs[0]
-    return [replace(first, notes=[*first.notes, *notes], warnings=(*first.warnings, *grouping.warnings)), *logs[1:]]
+        notes.append(f"Files without motion in them are not read: {listed(skipped)}.")
+    first, unread = logs[0], () if siblings else _unread(passed, wanted_files(source, None, ranges), pattern)
+    warnings = (*unread, *first.warnings, *grouping.warnings)
+    return [replace(first, notes=[*first.notes, *notes], warnings=warnings), *logs[1:]]
+
+
+def _unread(passed: set[PurePosixPath], could_be_read: Wanted, pattern: str | None) -> Iterator[str]:
+    """Warns of the files that were passed over, and may hold samples."""
+    paths = sorted(passed, key=lambda path: natural(path.as_posix()))
+    if missed := [path.as_posix() for path in paths if could_be_read(path)]:
+        count = "1 log does" if len(missed) == 1 else f"{len(missed):,} logs do"
+        yield f"{count} not match --pattern {pattern}, and will not be read: {listed(missed)}."
+    if binaries := [path for path in paths if export_advice(path)]:
+        yield f"Gaitway cannot read {listed([path.as_posix() for path in binaries])}. {export_advice(binaries[0])}"
 
 
 def _same_recording(file: Path, matcher: re.Pattern[str]) -> Wanted | None:
@@ -235,10 +251,12 @@ def _skip(files: Files, paths: Sequence[PurePosixPath]) -> None:
 
 
 def _without_motion(files: Files, grouping: Grouping) -> Iterator[PurePosixPath]:
-    """Beside the logs: files without rows, and those that are named as a battery's is and have columns of their own."""
+    """Beside the logs: files without rows, and a battery's file or a workbook of notes with columns of its own."""
     used = {path for group in grouping.recordings for path in group.values()}
     sides = {path for path in (*files.logs, *files.faults) if path not in used and is_side_file(path)}
     sides -= {path for path in sides & files.logs.keys() if any(map(_is_motion, files.logs[path].channels))}
+    books = ((path, log) for path, log in files.logs.items() if path.suffix.lower() in workbook.SUFFIXES)
+    sides |= {path for path, log in books if path not in used and not any(sensor_axis(c.name) for c in log.channels)}
     if titles := {log.titles for path, log in files.logs.items() if path not in sides}:
         yield from (path for path in sides if path in files.faults or files.logs[path].titles not in titles)
         yield from (path for path, fault in files.faults.items() if isinstance(fault, NoRows) and path not in used)

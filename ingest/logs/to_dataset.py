@@ -11,31 +11,38 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.signal import Channel
-from ..checks import clipping, empty_channels, gravity, missing_values
+from ..checks import STRAY_TAKES, clipping, empty_channels, missing_values
+from ..class_names import class_numbers, find_classes
 from ..dataset import NOBODY, UNLABELLED, Dataset, Range, Recording, Stream
-from ..names import NO_LABEL, name_key, natural, tidy, value_key
+from ..names import NO_LABEL, name_key, tidy, value_key
 from ..streams import recordings_of, snapped
+from ..unit_checks import contradictions
 from .parse.roles import Role
 from .parse.timestamps import lost_samples
 from .recording.log import Log
-from .recording.matching import find_channel, picks, with_channels
+from .recording.matching import find_channel, picks
 from .recording.resample import Stretch, gap_limit, stretches
+from .recording.same_units import in_same_units
 
 WINDOW_SECONDS, WINDOW_SAMPLES = 2.56, (32, 256)  # the default window, and its least and most samples
+STRAY_SHARE = 0.2  # of the largest class's samples, up to which a class of few takes does not shorten the window
 MANY_LOST = 0.05  # the share of lost packets from which their note is a warning
 ALIKE_SHOWN = 3  # of the messages that differ only in their file and their numbers
 
 
-def spellings(logs: Sequence[Log], role: str) -> dict[str, str]:
-    """Each class or person by its key, in order, under its commonest spelling."""
-    counts: dict[str, Counter[str]] = defaultdict(Counter)
-    uses = [(span.label, 1) for log in logs for span in log.spans if role == "label"]
-    for column in (column for log in logs for its, column in log.marks.items() if its == role):
-        uses += zip(map(tidy, column.words or ()), np.bincount(column.values).tolist(), strict=False)
-    for word, count in uses:
-        if count and value_key(word) not in NO_LABEL:
-            counts[value_key(word)][re.sub(r"^(\d+)[.,]0+$", r"\1", word)] += count
-    return {key: counts[key].most_common(1)[0][0] for key in sorted(counts, key=natural)}
+def _uses(logs: Sequence[Log], role: Role) -> Counter[str]:
+    """How often each label or person is written."""
+    uses = Counter(tidy(span.label) for log in logs for span in log.spans if role == "label")
+    for column in (log.marks[role] for log in logs if role in log.marks):
+        for word, count in zip(column.words or (), np.bincount(column.values).tolist(), strict=False):
+            uses[tidy(word)] += count
+    return +uses
+
+
+def _people(logs: Sequence[Log]) -> dict[str, str]:
+    """Each person's commonest spelling, by their key."""
+    names = (re.sub(r"^(\d+)[.,]0+$", r"\1", word) for word, _ in reversed(_uses(logs, "subject").most_common()))
+    return {value_key(name): name for name in names if value_key(name) not in NO_LABEL}
 
 
 def common_channels(logs: Sequence[Log], names: Sequence[str]) -> tuple[Channel, ...]:
@@ -56,38 +63,31 @@ def common_rate(logs: Sequence[Log]) -> float | None:
     return rated[int(np.searchsorted(rows, rows[-1] / 2))][0]
 
 
-def to_dataset(name: str, logs: list[Log], channel_names: Sequence[str] = (), resample: float | None = None) -> Dataset:
+def to_dataset(
+    name: str,
+    logs: list[Log],
+    channel_names: Sequence[str] = (),
+    resample: float | None = None,
+    exact_labels: bool = False,
+) -> Dataset:
     channels, rate = common_channels(logs, channel_names), resample or common_rate(logs)
     if rate and (unrated := [log for log in logs if not log.rate_hz]):
         raise InputError(f"{unrated[0].origin} has no clock and states no rate. Give its rate with --rate.")
-    classes, people = spellings(logs, "label"), spellings(logs, "subject")
+    (classes, merges), people = find_classes(_uses(logs, "label"), exact_labels), _people(logs)
     notes = [f"The rate is {log.rate_hz:g} Hz, {log.rate_source}." for log in logs[:1] if log.rate_hz]
-    notes += [note for log in logs for note in log.notes]
     warnings = [] if rate else ["The files give no sample rate, so nothing can check the device's. Give --rate."]
     warnings += [*(text for log in logs for text in log.warnings), *_stacked_sensors(logs)]
+    warnings += (text for log in logs for text in contradictions(log.channels, log.samples, log.rate_hz, log.origin))
+    logs, conversions, doubts = in_same_units(_in_order(logs, channels, [] if channel_names else warnings), channels)
+    notes += [*conversions, *merges, *(note for log in logs for note in log.notes)]
+    channels, warnings = logs[0].channels, warnings + doubts
     streams: list[Stream] = []
     losses = []
-    orders: dict[tuple[Channel, ...], list[int]] = {}
     for log in logs:
-        warnings += gravity(log.channels, log.samples, log.rate_hz, log.origin)
-        if (order := orders.get(log.channels)) is None:
-            order = orders[log.channels] = [find_channel(log.channels, channel, log.origin) for channel in channels]
-            if not channel_names and (more := [c.name for at, c in enumerate(log.channels) if at not in order]):
-                warnings.append(
-                    f"{log.origin} also has {', '.join(more[:12])}, which {logs[0].origin} lacks, so that is left out. "
-                    "--channels says which to use."
-                )
-        if open_units := [
-            c.name for c, index in zip(channels, order, strict=True) if c.unit and not log.channels[index].unit
-        ]:
-            warnings.append(
-                f"{log.origin} states no unit for {', '.join(open_units)}; it is taken for the other files'."
-            )
         if rate and log.rate_hz and abs(log.rate_hz / rate - 1) > 0.03:
             (warnings if log.rate_hz < rate else notes).append(
                 f"Files of {log.rate_hz:.3g} Hz are resampled to {rate:g} Hz."
             )
-        log = with_channels(log, channels, order)
         warnings += clipping(channels, log.samples, log.origin)
         if np.isnan(log.samples).any():
             left = np.array([stretch.rows[-1] + 1 - stretch.rows[0] for stretch in stretches(log)], int)
@@ -102,16 +102,36 @@ def to_dataset(name: str, logs: list[Log], channel_names: Sequence[str] = (), re
             )
         if lost := lost_spans(log):
             warnings.append(f"{log.origin}: {lost:,} ranges lie where a sensor gave no samples, and are left out.")
-        streams += log_streams(log, rate, list(classes.values()), people)
+        streams += log_streams(log, rate, classes, people)
     recordings = [recording for stream in streams for recording in recordings_of(stream, rate)]
-    window = _default_window(recordings, rate)
+    window, shortest = _default_window(recordings, rate)
+    if shortest != UNLABELLED:
+        notes.insert(
+            bool(rate),
+            f"The default window is cut to {window} samples, to fit the short recordings of {classes[shortest]}.",
+        )
     found = _folded(notes), _folded([*losses, *warnings])
-    dataset = Dataset(
-        name, "", channels, rate, tuple(classes.values()), tuple(recordings), (), window, max(window // 2, 1), *found
-    )
-    events = spellings([log for log in logs if log.labels_are_events], "label")
-    stated = tuple(name for key, name in classes.items() if key in events)
+    dataset = Dataset(name, "", channels, rate, classes, tuple(recordings), (), window, max(window // 2, 1), *found)
+    events = class_numbers(list(_uses([log for log in logs if log.labels_are_events], "label")), classes)
+    stated = tuple(name for label, name in enumerate(classes) if label in events)
     return replace(dataset, losses=tuple(losses), streams=tuple(streams), stated_events=stated)
+
+
+def _in_order(logs: Sequence[Log], channels: tuple[Channel, ...], warnings: list[str]) -> list[Log]:
+    """Each log with just these channels, in its own units. It warns of those that are left out."""
+    orders: dict[tuple[Channel, ...], list[int]] = {}
+    ordered = []
+    for log in logs:
+        if (order := orders.get(log.channels)) is None:
+            order = orders[log.channels] = [find_channel(log.channels, channel, log.origin) for channel in channels]
+            if more := [c.name for at, c in enumerate(log.channels) if at not in order]:
+                warnings.append(
+                    f"{log.origin} also has {', '.join(more[:12])}, which {logs[0].origin} lacks, so that is left out. "
+                    "--channels says which to use."
+                )
+        samples = log.samples if order == list(range(len(log.channels))) else log.samples[:, order]
+        ordered.append(replace(log, channels=tuple(log.channels[index] for index in order), samples=samples))
+    return ordered
 
 
 def _folded(messages: Sequence[str]) -> tuple[str, ...]:
@@ -152,14 +172,18 @@ def _stacked_sensors(logs: Sequence[Log]) -> Iterator[str]:
             return
 
 
-def _default_window(recordings: Sequence[Recording], rate: float | None) -> int:
-    """Shorter if some class has only short recordings, as gestures are."""
+def _default_window(recordings: Sequence[Recording], rate: float | None) -> tuple[int, int]:
+    """With the class that shortens it, if one has only short recordings. A stray take or two do not count."""
     lengths = defaultdict(list)
-    for recording in recordings:
+    for recording in (recording for recording in recordings if recording.label != UNLABELLED):
         lengths[recording.label].append(len(recording.samples))
-    usual = _usual_window(rate)
-    typical = [int(np.median(each)) for label, each in lengths.items() if label != UNLABELLED and max(each) < 2 * usual]
-    return min([usual, *(length for length in typical if length >= WINDOW_SAMPLES[0])])
+    usual, most = _usual_window(rate), max(map(sum, lengths.values()), default=0)
+    typical = [
+        (int(np.median(own)), label)
+        for label, own in lengths.items()
+        if max(own) < 2 * usual and (len(own) > STRAY_TAKES or sum(own) > STRAY_SHARE * most)
+    ]
+    return min([(usual, UNLABELLED), *(each for each in typical if each[0] >= WINDOW_SAMPLES[0])])
 
 
 def log_streams(
@@ -169,10 +193,9 @@ def log_streams(
 
     `people` gives the spelling of each person's key.
     """
-    numbers = {value_key(name): index for index, name in enumerate(classes)}
     column = log.marks.get("label")
     words = [span.label for span in log.spans] or (column and column.words) or []
-    labels = np.array([numbers.get(value_key(word), UNLABELLED) for word in words], np.int32)
+    labels = np.array(class_numbers(words, classes), np.int32)
     streams = []
     for stretch, own, places in _placed_spans(log, rate):
         row, length = int(stretch.rows[0]), len(stretch.samples)

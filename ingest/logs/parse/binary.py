@@ -10,7 +10,6 @@ from .text import PADDING
 HEAD_BYTES = 8192
 MAX_CONTROLS = 0.03  # the share of control characters in text; random bytes have 0.11
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f]")
-_SPREADSHEET = "a spreadsheet or an archive", "Save it as CSV"
 # The ends of their names, how they start, what they are, and how to get text.
 _FORMATS: tuple[tuple[tuple[str, ...], bytes | None, str, str], ...] = (
     ((".gt3x", ".agd"), None, "an ActiGraph file", "Export its raw data as CSV with ActiLife"),
@@ -33,7 +32,7 @@ _FORMATS: tuple[tuple[tuple[str, ...], bytes | None, str, str], ...] = (
     ((".npy",), rb"\x93NUMPY", "one NumPy array", "Write rows with numpy.savetxt, or windows with numpy.savez"),
     ((".pkl", ".pickle"), rb"\x80[\x02-\x05]", "a pickle", "Load it where you trust it, and write it as CSV"),
     ((".db", ".sqlite"), rb"SQLite format 3", "a database", "Write its table with sqlite3 -header -csv"),
-    ((".xlsx", ".xls", ".ods"), rb"PK\x03\x04|\xd0\xcf\x11\xe0", *_SPREADSHEET),
+    ((".xlsm", ".xlsb", ".numbers"), rb"PK\x03\x04|\xd0\xcf\x11\xe0", "a spreadsheet or an archive", "Save it as CSV"),
     ((".bin", ".wav", ".edf"), rb"RIFF", "a binary log", "Export it as CSV or text with the logger's own software"),
 )
 

@@ -12,7 +12,7 @@ from ....core.errors import InputError
 from ....core.signal import Channel
 from ...names import name_key, value_key
 from ...sentinels import mask_sentinels
-from ..parse import axivity, binary, witmotion
+from ..parse import axivity, binary, witmotion, workbook
 from ..parse.dialect import Dialect
 from ..parse.edge_impulse import read_edge_impulse
 from ..parse.roles import MARKS, Role, Roles
@@ -24,7 +24,7 @@ from .options import LogOptions
 from .row_times import Span, Timeline
 from .sample_times import Said, contradiction, with_times
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".tab", ".json", ".cwa")
+SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".tab", ".json", ".cwa", *workbook.SUFFIXES)
 
 
 @dataclass
@@ -69,7 +69,7 @@ class Log:
 
 def is_log(path: PurePosixPath) -> bool:
     name = path.name.lower().removesuffix(".gz")
-    return name.endswith(SUFFIXES) and not name.startswith(("readme", "licen", "notes", "metadata", "info."))
+    return name.endswith(SUFFIXES) and not name.startswith(("readme", "licen", "notes", "metadata", "info.", "~$"))
 
 
 def read_log(file: IO[bytes], origin: str, options: LogOptions | None = None) -> Log:
@@ -96,6 +96,11 @@ def read_columns(file: IO[bytes], origin: str, options: LogOptions, dialects: li
             return axivity.read_cwa(buffered, origin)
         if size := witmotion.frame_size(head):
             return witmotion.read_frames(buffered, origin, size)
+        if origin.lower().endswith(workbook.SUFFIXES) and head.startswith(workbook.MAGIC):
+            text, notes = workbook.workbook_as_csv(buffered, origin)
+            table = read_table(text, origin, options.roles, options.columns)
+            table.notes += notes
+            return table
         binary.refuse_binary(head, origin)
         if head.strip() and origin.lower().removesuffix(".gz").endswith(".json"):
             return read_edge_impulse(buffered, origin)
@@ -117,7 +122,7 @@ def table_log(table: Table, origin: str, options: LogOptions, plan: Plan | None 
     channels, rows = with_units(titles, options.units), len(table.columns[0].values)
     samples = _samples(found["channel"], rows, origin)
     warnings = (*table.warnings, *plan.warnings, *mask_sentinels(channels, samples, origin))
-    marks = {role: _as_words(found[role]) for role in MARKS if found[role]}
+    marks = {role: _as_words(found[role], role) for role in MARKS if found[role]}
     if plan.one_hot and not options.roles.label and not _is_titled_label(marks.get("label")):
         marks["label"] = _hot_labels([table.columns[at].values for at in plan.one_hot], list(plan.one_hot.values()))
     notes = [*table.notes, *plan.notes]
@@ -172,14 +177,16 @@ def _hot_labels(columns: list[np.ndarray], classes: list[str]) -> Column:
     return Column(Channel(name="per class", unit=""), np.where(hot.sum(0) == 1, hot.argmax(0) + 1, 0), ["", *classes])
 
 
-def _as_words(columns: list[Column]) -> Column:
-    """Of `activity` and `activity_id`, the one with names."""
+def _as_words(columns: list[Column], role: Role) -> Column:
+    """Of `activity` and `activity_id`, the one with names. Labels keep their spellings, for `find_classes`."""
     column = min(
         columns, key=lambda each: all(parse_number(word, ".") is not None for word in each.words or () if word)
     )
     if column.words is None:
         numbers, codes = np.unique(column.values, return_inverse=True)
         return Column(column.title, codes, [f"{number:.15g}" for number in numbers])
+    if role == "label":
+        return column
     spelling: dict[str, int] = {}  # the commonest, for each key
     for code in np.argsort(-np.bincount(column.values, minlength=len(column.words)), kind="stable").tolist():
         spelling.setdefault(value_key(column.words[code]), code)

@@ -1,7 +1,6 @@
-"""Brings a log's channels into the order and the units of others."""
+"""Finds a log's channels by name or by sensor, and the factors between units."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from ....core.errors import InputError, suggest
 from ....core.signal import Channel
 from ....core.units import conversion, quantity
 from ...names import name_key, sensor_axis, sensor_kind, split_unit
-from .log import Log
 
 
 def find_channel(channels: Sequence[Channel], wanted: Channel, origin: str, by_kind: bool = False) -> int:
@@ -44,10 +42,3 @@ def unit_factors(channels: Sequence[Channel], wanted: Sequence[Channel], origin:
                 "or join the files of several sensors by {sensor} in --pattern."
             )
     return np.array([conversion(a.unit, b.unit) or 1 for a, b in zip(channels, wanted, strict=True)], np.float32)
-
-
-def with_channels(log: Log, wanted: tuple[Channel, ...], order: Sequence[int]) -> Log:
-    """The log's channels at `order`, in the units of `wanted`. Samples are copied only if they change."""
-    factors = unit_factors([log.channels[index] for index in order], wanted, log.origin)
-    samples = log.samples if list(order) == list(range(len(log.channels))) else log.samples[:, order]
-    return replace(log, channels=wanted, samples=samples if (factors == 1).all() else samples * factors)
