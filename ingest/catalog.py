@@ -60,8 +60,8 @@ def _ranges(options: DataOptions) -> Path | None:
     return Path(options.ranges).expanduser() if options.ranges else None
 
 
-def read_data(options: DataOptions) -> Dataset:
-    """With the channels, rate, window and hop that the options ask for."""
+def read_data(options: DataOptions, once: bool = False) -> Dataset:
+    """With the channels, rate, window and hop that the options ask for. With `once`, logs lose their copies."""
     known, source = _find(options)
     if known or source.suffix.lower() == ".npz":
         from .reshaping import reshaped
@@ -75,20 +75,29 @@ def read_data(options: DataOptions) -> Dataset:
             )
             dataset = reshaped(dataset, (), options.resample)
     else:
-        return logs_as_data(source, read_recordings(source, options), options)
+        return logs_as_data(source, read_recordings(source, options), options, once)
     return _with_window(dataset, options)
 
 
-def logs_as_data(source: Path, logs: "list[Log]", options: DataOptions) -> Dataset:
+def logs_as_data(source: Path, logs: "list[Log]", options: DataOptions, once: bool = False) -> Dataset:
     from .logs.to_dataset import to_dataset
 
     dataset = to_dataset(source.resolve().name, logs, options.channels, options.resample, options.exact_labels)
     dataset = _with_window(dataset, options)
-    dataset = without_copies(dataset, options.test_subjects)
+    dataset = _each_sample_once(dataset, options) if once else dataset
     folders = {stream.session: PurePosixPath(stream.name).parent.parts for stream in dataset.streams}
     parts = {session: next(filter(None, map(part_named, own)), None) for session, own in folders.items()}
     dataset = replace(dataset, parts=given_parts(parts))
     return dataset if options.events else _widened(dataset, {log.name for log in logs if log.spans})
+
+
+def _each_sample_once(dataset: Dataset, options: DataOptions) -> Dataset:
+    kept = without_copies(dataset, options.test_subjects)
+    if lost := {r.label for r in dataset.recordings} - {r.label for r in kept.recordings} - {UNLABELLED}:
+        raise InputError(
+            f"Every recording of '{dataset.classes[min(lost)]}' is a copy of another class's. {kept.warnings[0]}"
+        )
+    return kept
 
 
 def _with_window(dataset: Dataset, options: DataOptions) -> Dataset:
@@ -113,7 +122,7 @@ def _widened(dataset: Dataset, names: set[str]) -> Dataset:
 
 def load_data(options: DataOptions, adapt: Callable[[Dataset], Dataset] | None = None) -> tuple[Dataset, Split]:
     """`adapt` may change what was read, before it is checked and split."""
-    dataset = with_events(read_data(options), options.events)
+    dataset = with_events(read_data(options, once=True), options.events)
     dataset = adapt(dataset) if adapt else without_stray_classes(dataset)
     _check_losses(dataset)
     if not (1 if dataset.events else 2) <= len(dataset.classes) <= MAX_CLASSES:

@@ -42,7 +42,7 @@ def test_events_match_whatever_their_case_and_spacing(hapt):
     [
         ({"events": ("sit_to_stnd",)}, "Did you mean 'SIT_TO_STAND'"),
         ({"events": ("laying", "LAYING")}, "'LAYING' twice"),
-        *(({"false_per_hour": value}, "above 0") for value in (0, -1, np.nan, np.inf)),
+        *(({"false_per_hour": value}, "--false-per-hour is") for value in (0, -1, np.nan, np.inf)),
     ],
 )
 def test_wrong_event_options_are_refused(hapt, options, message):

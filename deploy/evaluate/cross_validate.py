@@ -1,5 +1,6 @@
 """Leave-one-person-out."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ def _train_folds(out: Path, data: DataOptions, options: TrainOptions, overwrite:
         dataset, split = load_more(earlier, earlier_options(earlier, data))
     else:
         recipe = load_recipe(recipe_name(options.recipe, data), options.changes)
-        dataset, split = load_data(with_recipe_defaults(data, recipe))
+        dataset, split = load_data(with_recipe_defaults(data, recipe), lambda read: replace(read, parts={}))
     if split.leak or data.validation_subjects:
         raise InputError(
             "Leaving one person out needs several people's ids, and neither --protocol nor --validation-subjects."

@@ -13,6 +13,7 @@ from ...ingest.event_classes import with_events
 from ...ingest.logs.recording.log import Log
 from ...ingest.logs.recording.resample import stretches
 from ...ingest.options import DataOptions
+from ...ingest.splits.copies import without_copies
 
 SUSPECTS_SHOWN = 20
 
@@ -26,6 +27,7 @@ def data_facts(options: DataOptions, plot: Path | None = None, suspects: bool = 
         logs = read_recordings(source, options)
         dataset = logs_as_data(source, logs, options)
     dataset = with_events(dataset, options.events)
+    copies = once.warnings[:1] if logs and (once := without_copies(dataset)) is not dataset else ()
     classes, windows, people = Counter[int](), Counter[int](), Counter[str]()
     for recording in dataset.recordings:
         classes[recording.label] += len(recording.samples)
@@ -67,7 +69,7 @@ def data_facts(options: DataOptions, plot: Path | None = None, suspects: bool = 
         "people": [{"name": name, "samples": people[name]} for name in dataset.subjects if name != NOBODY],
         "credit": dataset.credit or None,
         "notes": list(dataset.notes),
-        "warnings": [*dataset.warnings, *tiny, *(short_ranges(dataset) if logs else ())],
+        "warnings": [*copies, *dataset.warnings, *tiny, *(short_ranges(dataset) if logs else ())],
     }
 
 

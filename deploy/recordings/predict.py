@@ -18,6 +18,7 @@ from ...ingest.event_windows import event_streams
 from ...ingest.logs.recording.log import Log
 from ...ingest.logs.to_dataset import log_streams
 from ...ingest.options import DataOptions
+from ...ingest.splits.fingerprints import learnt_by
 from ...ingest.unit_checks import contradictions
 from ..events.scoring import Detected, Rule, run_streams, score_events
 from ..folder.loose import write_loose
@@ -62,13 +63,11 @@ def predict_recordings(
         (run.stream.name, list(model.predictions(run.decisions, Smoother(options.smooth), run.stream.start, rate or 1)))
         for run in runs
     ]
-    events = events_entry(model.source, runs, options.tolerance_s) if labelled else no_events()
-    predicted, unit = (
-        Predicted(
-            signal.classes, tuple(model.detector.events), by_stream, events, recordings_entry(model.source, runs)
-        ),
-        "seconds" if rate else "samples",
-    )
+    scored = _unlearnt(model, runs) if labelled else runs
+    events = events_entry(model.source, scored, options.tolerance_s) if labelled and scored else no_events()
+    states = recordings_entry(model.source, scored or [replace(r, stream=r.stream.relabel({})) for r in runs])
+    predicted = Predicted(signal.classes, tuple(model.detector.events), by_stream, events, states)
+    unit = "seconds" if rate else "samples"
     plot = Path(options.plot or out.with_suffix(".svg"))
     files = {out: to_csv(list(_table(model, runs, predicted, unit)))} | _plot(model, runs, predicted, plot, options)
     if labelled:
@@ -76,6 +75,16 @@ def predict_recordings(
     _write(RunFolder(model.folder, [source, data.ranges, *(log.origin for log in logs)]), files)
     note(f"Wrote {' and '.join(map(str, files))}")
     return predicted
+
+
+def _unlearnt(model: Recogniser, runs: Sequence[Detected]) -> list[Detected]:
+    """The recordings that may be scored, since the network was not trained on any of their samples."""
+    if not (run := RunFolder(model.folder)).is_trained:
+        return list(runs)
+    learnt = learnt_by(run.saved_model()).know(each.stream.samples for each in runs)
+    if learnt.any():
+        note(f"The model has learnt from {learnt.sum():,} of the {len(runs):,} recordings, so those are not scored.")
+    return [each for each, is_learnt in zip(runs, learnt, strict=True) if not is_learnt]
 
 
 def _conformed(model: Recogniser, logs: Sequence[Log], data: DataOptions) -> list[Log]:

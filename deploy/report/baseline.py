@@ -88,7 +88,7 @@ def baseline_checks(budget: Budget, board: Board, report: Figures) -> list[Check
     if not (baseline := load_baseline(budget, board)):
         return []
     changes = (compared := report.get("comparison")) and compared["changes"]
-    checks = [_check_of(change, budget) for change in changes or ()]
+    checks = [check_of(change, budget) for change in changes or ()]
     if (events := baseline.get("events")) and (delay := events["delay_s"]) is not None:
         now_delay, limit = (report.get("events") or no_events())["delay_s"], delay * (1 + budget.delay_tolerance)
         checks.append(Check("Mean delay against the baseline", now_delay, limit, "s", _ORIGIN))
@@ -110,7 +110,7 @@ def baseline_checks(budget: Budget, board: Board, report: Figures) -> list[Check
     return checks
 
 
-def _check_of(change: Change, budget: Budget) -> Check:
+def check_of(change: Change, budget: Budget) -> Check:
     """A tolerance that the user gives is a hard limit. Without one, a loss fails only if chance cannot explain it."""
     name, before = change["name"], change["before"]
     if name.startswith((EVENT_RECALL, FALSE_TRIGGERS)):

@@ -39,7 +39,7 @@ def without_copies(dataset: Dataset, test_people: Collection[str] = ()) -> Datas
     copies = [(stream, ranked[own.max()]) for stream in streams if (own := sources[id(stream)]).max(initial=-1) >= 0]
     gone = sorted({stream.subject for stream in streams} - {stream.subject for stream in kept})
     warning = (
-        f"{len(copies):,} recordings repeat the samples of others, and those samples count once: "
+        f"Copied samples count once in training and testing. Recordings that repeat others ({len(copies):,}): "
         + ", ".join(f"{copy.name} repeats {source.name}" for copy, source in copies[:NAMED])
         + ", and more" * (len(copies) > NAMED)
         + f". Nothing else is left of {', '.join(gone)}" * bool(gone)
