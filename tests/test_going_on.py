@@ -19,7 +19,7 @@ from gaitway.train.recipe import Recipe
 def first(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first")
     data = write_wearers(folder / "logs", wearers(("sway", "twist")))
-    assert gaitway("train", *data, *QUICK, "--window", WINDOW, "--out", folder / "run").status == 0
+    assert gaitway("train", *data, *QUICK, "--window", WINDOW, "--hold-out", "--out", folder / "run").status == 0
     return folder / "run"
 
 
@@ -64,7 +64,7 @@ def test_other_units_and_order_are_brought_to_the_models(first, tmp_path):
     dataset = wearers(("twist", "sway"), range(11, 15))
     assert go_on(first, tmp_path, dataset, "--set=learning_rate=1e-9", "--set=epochs=1", text=text).status == 0
     np.testing.assert_allclose(
-        np.load(tmp_path / "run" / "test.npz")["windows"][0], dataset.recordings[-1].samples[:WINDOW], atol=1e-3
+        np.load(tmp_path / "run" / "test.npz")["windows"][0], dataset.recordings[1].samples[:WINDOW], atol=1e-3
     )
     assert recalls(tmp_path / "run") == {"sway": 1, "twist": 1}  # from the first model's weights alone
 
@@ -74,7 +74,7 @@ def test_nobody_whom_it_has_learnt_from_is_tested(first, tmp_path):
     assert go_on(first, tmp_path, dataset, "--set=epochs=1").status == 0
     assert set(np.load(tmp_path / "run" / "test.npz")["subjects"]) == {"2", "6", "7"}
     outcome = go_on(first, tmp_path, dataset, "--set=epochs=1", "--test-subjects", "3")
-    assert (outcome.status, "was trained on 3" in outcome.err) == (0, True)
+    assert (outcome.status, "has learnt from 3" in outcome.err) == (2, True)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_raw_counts_and_its_own_folder_are_refused(first, tmp_path):
 @pytest.mark.slow
 def test_any_orientation_is_inherited(tmp_path):
     data = write_wearers(tmp_path / "old", wearers(("sway", "twist")))
-    assert gaitway("train", *data, *QUICK, "--window", WINDOW, "--orientation=any", "--out", tmp_path / "a").status == 0
+    assert gaitway("train", *data, *QUICK, "--window", WINDOW, "--orientation=any", "--hold-out", "--out", tmp_path / "a").status == 0
     assert go_on(tmp_path / "a", tmp_path, wearers(("bounce",), range(11, 15))).status == 0
     assert min(recalls(tmp_path / "run", lambda windows: turn(windows, 3)).values()) > 0.9
 

@@ -144,7 +144,7 @@ def test_no_import_overwrites_a_model_with_data(files, folder, run):
         (("--classes", "slow,fast,Slow"), "twice"),
         (("--classes", "x,y,z"), "none of the model's classes"),
         (("--mean", "1,2"), "one for each of a, b, c"),
-        (("--mean", "1;2"), "Give numbers"),
+        (("--mean", "1;2"), "give numbers"),
         (("--deviation", "0"), "above 0"),
         (("--channels", "a,b"), "no window of the 2 channels"),
         (("--window", "12"), "takes 24 samples"),
