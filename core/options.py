@@ -72,7 +72,9 @@ def split_names(value: Any) -> tuple[Any, ...]:
 def _split_numbers(value: Any) -> tuple[Any, ...]:
     """Text may be pasted from Python, with brackets and blanks."""
     try:
-        return tuple(map(float, split_names(value.strip("[]() ").replace(" ", ",") if isinstance(value, str) else value)))
+        return tuple(
+            map(float, split_names(value.strip("[]() ").replace(" ", ",") if isinstance(value, str) else value))
+        )
     except (TypeError, ValueError):
         raise ValueError("give numbers between commas, such as 0.1,0,9.8") from None
 

@@ -87,6 +87,15 @@ def test_compile_time(script):
     assert min(figures(table, "60")) > 0
 
 
+@pytest.mark.slow
+def test_intervals(script):
+    flags = "--draws=1", "--keep=draws", "--set=widths=8,8,8", "--set=experts=1", "--set=epochs=3"
+    [[row]] = tables(text := script(*flags))
+    assert (row["Data"], row["Intervals that hold"]) == ("demo", "1 of 1")
+    assert 0 < number(row["Low end"]) < number(row["Reported"]) < number(row["High end"]) < 100
+    assert script(*flags) == text
+
+
 def test_cycles(script):
     [[*layers, whole]] = tables(script(BENCHMARKS / "models/ref_tiny.tflite", "--flash", "line_bytes=16"))
     assert sum(figures(layers, "MACs")) == number(whole["MACs"])

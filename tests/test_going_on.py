@@ -103,7 +103,12 @@ def test_raw_counts_and_its_own_folder_are_refused(first, tmp_path):
 @pytest.mark.slow
 def test_any_orientation_is_inherited(tmp_path):
     data = write_wearers(tmp_path / "old", wearers(("sway", "twist")))
-    assert gaitway("train", *data, *QUICK, "--window", WINDOW, "--orientation=any", "--hold-out", "--out", tmp_path / "a").status == 0
+    assert (
+        gaitway(
+            "train", *data, *QUICK, "--window", WINDOW, "--orientation=any", "--hold-out", "--out", tmp_path / "a"
+        ).status
+        == 0
+    )
     assert go_on(tmp_path / "a", tmp_path, wearers(("bounce",), range(11, 15))).status == 0
     assert min(recalls(tmp_path / "run", lambda windows: turn(windows, 3)).values()) > 0.9
 

@@ -222,7 +222,9 @@ def test_events_are_found_with_the_sensor_turned():
 @pytest.mark.slow
 def test_from_logs_to_the_report(tmp_path):
     data = write_wearers(tmp_path / "logs", wearers(any_way=True))
-    outcome = gaitway("deploy", *data, *QUICK, "--window", WINDOW, "--board", "host", "--out", tmp_path / "run")
+    outcome = gaitway(
+        "deploy", *data, *QUICK, "--hold-out", "--window", WINDOW, "--board", "host", "--out", tmp_path / "run"
+    )
     assert outcome.status == 0, outcome.err
     assert "Orientation: any, by auto: a linear model scores" in outcome.err
     report = report_of(tmp_path / "run")

@@ -78,13 +78,10 @@ def test_shuffled_overlapping_windows_do_not_leak(tmp_path):
     assert len(cut_windows(dataset, split.train)) > 200
 
 
-def test_a_class_that_one_part_lacks_is_named(tmp_path):
+def test_a_tiny_class_is_named(tmp_path):
     write_files(make_folder(tmp_path, 4), {"rare/p0_a.csv": text(motion(2, 5))})
     warnings = load_data(DataOptions(data=str(tmp_path), pattern="{label}/{subject}_*"))[0].warnings
-    assert ["'rare' is missing from the validation and test" in warnings[0], "'rare' is tiny" in warnings[1]] == [
-        True,
-        True,
-    ]
+    assert ["'rare' is tiny" in warning for warning in warnings] == [True]
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ HOST = "--board", "host"
 
 def deploy(folder, dataset, *flags):
     data = write_wearers(folder / "logs", dataset)
-    outcome = gaitway("deploy", *data, *QUICK, "--window", WINDOW, *HOST, "--out", folder / "run", *flags)
+    outcome = gaitway("deploy", *data, *QUICK, "--hold-out", "--window", WINDOW, *HOST, "--out", folder / "run", *flags)
     assert outcome.status == 0, outcome.err
     return outcome.out, report_of(folder / "run")
 

@@ -18,7 +18,7 @@ from ...core.model_file import SavedModel
 from ...ingest.dataset import Stream
 from ..events.scoring import Detected, run_streams
 from ..folder.choices import Choices
-from ..folder.run_folder import EARLIER_FOLDER, RunFolder
+from ..folder.run_folder import EARLIER_FOLDER, STREAMS_FILE, TEST_FILE, RunFolder
 from .choose_windows import fold_of
 from .windows import SHIPPED, TestSet
 
@@ -36,7 +36,8 @@ class Scorer:
     @staticmethod
     def of(run: RunFolder, shipped: Source, choices: Choices, lesson: Lesson | None) -> "Scorer":
         """The folds get the shipped model's hop, and its learner with the same lesson."""
-        sources = (_source(model, choices.stream_hop) for model in run.fold_models())
+        has_test = run.has(TEST_FILE) or run.has(STREAMS_FILE)
+        sources = (_source(model, choices.stream_hop) for model in (run.fold_models() if has_test else ()))
         folds = [with_learner(source, choices.learner_spares, None, lesson).as_taught() for source in sources]
         classes = shipped.signal.classes if shipped.signal else ()
         return Scorer(shipped, classes, folds, run.saved_model().training["folds"] if folds else [])

@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[2]
 GAITWAY = str(Path(sys.executable).with_name("gaitway"))
 TINY = ("widths=8,12", "kernels=5,3", "strides=3", "epochs=3", "learning_rate=0.02")
 WAVE_FLAGS = [
+    "--hold-out",  # one model, where folds would train several
     "--recipe=cnn",
     "--set=epochs=12",
     "--set=widths=8,8,8",
