@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import gestures
-from support.commands import gaitway, report_of
+from support.commands import gaitway, report_of, snapshot
 from support.gestures import csv_text
 from support.wearers import QUICK, WINDOW, wearers, write_wearers
 
@@ -191,3 +191,48 @@ def test_events_are_tested_in_folds_and_no_fold_is_tuned_on_its_test(tmp_path):
             == sorted([*fold.training["people"], str(number)])
             == list("12345")
         )
+
+
+def teach(run, folder, dataset, *flags):
+    return gaitway("teach", run, *write_wearers(folder, dataset), *flags)
+
+
+def test_a_taught_model_is_scored_on_every_class(run, tmp_path):
+    assert teach(run, tmp_path / "wearer", wearers(("twist",), [9])).status == 0
+    assert gaitway("bench", run, *ON_HOST, "--min-accuracy", "0.99").status == 1
+    accuracy = report_of(run)["accuracy"]
+    assert ([row["windows"] for row in accuracy["by_class"]], accuracy["holds_for"]) == ([45, 9], "these people")
+
+
+def test_a_harmful_lesson_is_not_kept(run, tmp_path):
+    """The wearer is still doing the other activity when each recording begins."""
+    sway, twist = (
+        np.concatenate([r.samples for r in wearers([name], range(11, 14)).recordings]) for name in ("sway", "twist")
+    )
+    data = wearers(("sway", "twist"), [9])
+    late = (np.concatenate([other[:130], own[130:]]) for own, other in ((sway, twist), (twist, sway)))
+    data = replace(data, recordings=tuple(replace(r, samples=x) for r, x in zip(data.recordings, late, strict=True)))
+    before = snapshot(run)
+    outcome = teach(run, tmp_path / "wearer", data)
+    assert (outcome.status, "would harm the model" in outcome.err, snapshot(run) == before) == (1, True, True)
+    assert teach(run, tmp_path / "wearer", data, "--keep-harmful").status == 0
+
+
+def test_going_on_with_known_people_alone_keeps_the_earlier_test(tmp_path):
+    data = write_wearers(tmp_path / "old", wearers(("sway", "twist"), range(1, 5)))
+    assert gaitway("train", *data, *TRAINING, "--test-subjects", "4", "--out", tmp_path / "first").status == 0
+    more = write_wearers(tmp_path / "more", wearers(("sway", "twist"), range(2, 4)))
+    assert gaitway("deploy", "--from", tmp_path / "first", *more, *ON_HOST, "--out", tmp_path / "next").status == 0
+    report = report_of(tmp_path / "next")
+    assert (people_of(report), report["accuracy"]["holds_for"]) == (["4"], "new people")
+
+
+def test_labels_that_have_nothing_to_do_with_the_motion_fail(tmp_path):
+    data, random = wearers(("sway",) * 3, range(1, 4)), np.random.default_rng(0)
+    noise = tuple(replace(r, samples=random.normal([0, 0, 1, 0, 0, 0], 0.1, r.samples.shape)) for r in data.recordings)
+    flags = write_wearers(tmp_path / "logs", replace(data, classes=("a", "b", "c"), recordings=noise))
+    flags += [*TRAINING, "--set=epochs=2", "--out", tmp_path / "run"]
+    assert gaitway("deploy", *flags, *ON_HOST).status == 1
+    assert "no better than guessing" in report_of(tmp_path / "run")["failures"][0]
+    assert 'failures="0"' not in (tmp_path / "run/junit.xml").read_text()
+    assert gaitway("deploy", *flags, *WAIVED).status == 0

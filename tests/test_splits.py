@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.commands import gaitway
-from support.gestures import csv_text
+from support.gestures import CHANNELS, csv_text
 from support.wearers import WINDOW, wearers, write_wearers
 
 from gaitway import DataOptions, InputError
 from gaitway.core.files import write_files
+from gaitway.core.signal import Signal
 from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import Range, Stream, cut_windows
 from gaitway.ingest.splits.copies import without_copies
@@ -68,14 +69,15 @@ def test_a_coarse_sensor_at_rest_is_no_copy():
     assert without_copies(dataset) is dataset
 
 
-def test_any_excerpt_of_what_was_learnt_is_known():
-    random = np.random.default_rng(0)
-    learnt, other = random.normal(size=(2, 2000, 6)).astype(np.float32)
-    memory = fingerprints_of([learnt], np.ones(6))
-    assert memory.know(learnt[start : start + 64] for start in range(0, 1900, 7)).all()
+@pytest.mark.parametrize("window", [32, 40, 128])
+def test_any_window_of_what_was_learnt_is_known(window):
+    learnt, other = np.random.default_rng(0).normal(size=(2, 2000, 6)).astype(np.float32)
+    signal = Signal(channels=CHANNELS, rate_hz=50, window=window, hop=1, mean=[0] * 6, deviation=[1] * 6, classes=["a"])
+    memory = fingerprints_of([learnt], signal)
+    assert memory.know(learnt[start : start + window] for start in range(0, 1800, 7)).all()
     assert memory.know([learnt[100:400].round(3)]).all()
-    assert not memory.know(other[start : start + 64] for start in range(0, 1900, 7)).any()
-    assert len(memory.hashes) < len(learnt) / 6
+    assert not memory.know(other[start : start + window] for start in range(0, 1800, 7)).any()
+    assert window < 64 or len(memory.hashes) < len(learnt) / 6
 
 
 def overlapping_windows():

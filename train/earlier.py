@@ -155,7 +155,7 @@ def _with_names(dataset: Dataset, earlier: Earlier) -> Dataset:
         return dataset
     names, notes = dict[str, str](), list[str]()
     for person in dict.fromkeys(test.subjects.tolist()):
-        own = fingerprints_of(test.windows[test.subjects == person], earlier.model.signal.deviation)
+        own = fingerprints_of(test.windows[test.subjects == person], earlier.model.signal)
         met = own.know(recording.samples for recording in dataset.recordings)
         by_name = {each for each in dataset.subjects if value_key(each) == value_key(person)}
         by_samples = {r.subject for r, is_met in zip(dataset.recordings, met, strict=True) if is_met} - {NOBODY}

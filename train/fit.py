@@ -160,7 +160,7 @@ def fit(
         calibration = _every_way(calibration, housings, seed)
     record["people"] = list(dict.fromkeys([*(earlier.people if earlier else ()), *trained_people(dataset, split)]))
     model = SavedModel(signal, recipe.network.layout, network.specifications, network.weights(), calibration, record)
-    memory = learnt_by(earlier.model) if earlier else fingerprints_of((), signal.deviation)
+    memory = learnt_by(earlier.model) if earlier else fingerprints_of((), signal)
     return replace(model, learnt=memory.including(trained_samples(dataset, split)).hashes), network
 
 

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...core.model_file import SavedModel
+from ...core.signal import Signal
 
 RUN = 32  # samples in a hash
 # Each run is hashed at two resolutions, in deviations. The fine one tells still recordings apart by their noise. The
 # coarse one survives when a file is saved again with fewer decimals, or in other units.
 STEPS = (1 / 8192, 1 / 32)
 FEWEST_LEVELS = 8  # a run that takes fewer values at its resolution could recur by chance, and gets no hash
-SPAN = 32  # of so many hashes in a row, a model remembers the least
+SPAN = 32  # of so many hashes in a row, a model remembers the least; of fewer, if its window is short
 # Saved models hold hashes, so none of these numbers may change.
 _FACTORS = np.array([pow(0x9E3779B97F4A7C15, power + 1, 1 << 64) for power in range(RUN)], np.uint64)
 
@@ -40,16 +41,17 @@ class Fingerprints:
     """A sample of the hashes of some recordings. It takes about a byte for each of their samples."""
 
     hashes: np.ndarray  # sorted
-    deviation: Sequence[float]  # of each channel, which scales the samples before they are hashed
+    signal: Signal  # of the model, whose deviations scale the samples before they are hashed
 
     def including(self, recordings: Iterable[np.ndarray]) -> "Fingerprints":
         hashes = [self.hashes, *(self._kept(samples) for samples in recordings)]
-        return Fingerprints(np.unique(np.concatenate(hashes)), self.deviation)
+        return Fingerprints(np.unique(np.concatenate(hashes)), self.signal)
 
     def know(self, recordings: Iterable[np.ndarray]) -> np.ndarray:
         """For each (time, channel) recording or window, whether it shares samples with those that were included."""
         every = (
-            np.concatenate([run_hashes(samples, self.deviation, step) for step in STEPS]) for samples in recordings
+            np.concatenate([run_hashes(samples, self.signal.deviation, step) for step in STEPS])
+            for samples in recordings
         )
         return np.array([self._has_any(hashes) for hashes in every], bool)
 
@@ -59,20 +61,20 @@ class Fingerprints:
         return bool((self.hashes[places[inside]] == hashes[inside]).any())
 
     def _kept(self, samples: np.ndarray) -> np.ndarray:
-        """So any excerpt of RUN + SPAN samples holds a hash that was kept. 0 wraps around, and is never the least."""
-        kept = []
+        """So any window of the model's holds a hash that was kept. 0 wraps around, and is never the least."""
+        kept, span = [], min(SPAN, max(self.signal.window - RUN + 1, 1))
         for step in STEPS:
-            hashes = run_hashes(samples, self.deviation, step)[: max(len(samples) - RUN + 1, 0)] - np.uint64(1)
-            kept.append(sliding_window_view(hashes, min(SPAN, len(hashes))).min(1) if len(hashes) else hashes)
+            hashes = run_hashes(samples, self.signal.deviation, step)[: max(len(samples) - RUN + 1, 0)] - np.uint64(1)
+            kept.append(sliding_window_view(hashes, min(span, len(hashes))).min(1) if len(hashes) else hashes)
         return np.setdiff1d(np.concatenate(kept) + np.uint64(1), np.zeros(1, np.uint64))
 
 
-def fingerprints_of(recordings: Iterable[np.ndarray], deviation: Sequence[float]) -> Fingerprints:
-    return Fingerprints(np.zeros(0, np.uint64), deviation).including(recordings)
+def fingerprints_of(recordings: Iterable[np.ndarray], signal: Signal) -> Fingerprints:
+    return Fingerprints(np.zeros(0, np.uint64), signal).including(recordings)
 
 
 def learnt_by(model: SavedModel) -> Fingerprints:
     """What the model has learnt from. If it stores no hashes, its calibration windows are all that is known of that."""
     if model.learnt is None:
-        return fingerprints_of(model.calibration, model.signal.deviation)
-    return Fingerprints(model.learnt, model.signal.deviation)
+        return fingerprints_of(model.calibration, model.signal)
+    return Fingerprints(model.learnt, model.signal)
