@@ -75,7 +75,7 @@ def predict(
 def _print_predicted(predicted: "Predicted") -> None:
     from ..deploy.report import event_rows
     from ..deploy.report.terminal import print_table
-    from ..deploy.report.words import percent
+    from ..deploy.report.words import percent, with_interval
 
     classes, events, states = predicted.classes, predicted.events, predicted.recordings
     every = [prediction for _, own in predicted.by_stream for prediction in own]
@@ -89,7 +89,8 @@ def _print_predicted(predicted: "Predicted") -> None:
         print_table(
             ["Activity", "Windows", "Share"], [[classes[c], f"{n:,}", f"{n / len(every):.0%}"] for c, n in counts]
         )
-    right = [["Right", f"{percent(states['right'])} of the decisions within one label"]] * (states["right"] is not None)
+    score = with_interval(states["right"], states.get("right_interval"))
+    right = [["Right", f"{score} of the decisions whose window has a single label"]] * (states["right"] is not None)
     print()
     print_table([], [*event_rows.headline(events), *right, ["Unknown", percent(states["unknown"])]], left=2)
 

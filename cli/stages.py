@@ -79,12 +79,18 @@ def cross_validate(
 ) -> None:
     """Leave one person out at a time, and give the mean accuracy and its spread."""
     from ..deploy.report.terminal import print_table
+    from ..deploy.report.words import percent, places_of, span, with_interval
 
     result = functions.cross_validate(data, options, out=out, overwrite=overwrite)
-    rows = [(row["person"], row) for row in result["people"]] + [(key, result[key]) for key in ("mean", "deviation")]
-    cells = [[name, *(f"{row[key]:.2%}" for key in result["mean"])] for name, row in rows]
-    print_table(["Person", "Float accuracy", "Int8 accuracy", "Int8 macro F1"], cells)
-    print("The 95% interval of the int8 accuracy for new people is {:.0%} to {:.0%}.".format(*result["interval"]))
+    people, interval = result["people"], result["interval"]
+    rows = [(row["person"], row) for row in people] + [(key, result[key]) for key in ("mean", "deviation")]
+    cells = []
+    for name, row in rows:
+        own = row.get("interval")
+        cells.append([name, *(percent(row[key], places_of(own or interval)) for key in result["mean"]), span(own)])
+    print_table(["Person", "Float accuracy", "Int8 accuracy", "Int8 macro F1", "95% interval of int8 accuracy"], cells)
+    pooled = sum(row["int8_accuracy"] * row["windows"] for row in people) / sum(row["windows"] for row in people)
+    print(f"\nOver all their windows, the int8 accuracy for new people is {with_interval(pooled, interval)}.")
 
 
 def export(

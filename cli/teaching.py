@@ -29,14 +29,12 @@ def teach(
         raise InputError("Give the wearer's recordings with --data. To try it on the demo data, give --wearer 8.")
     taught = functions.teach(folder, data if has_data else None, options, out=out, overwrite=overwrite)
     if taught.classes:
-        _print_results(taught.classes)
-    if taught.interval:
-        print("For this wearer, the 95% interval after teaching is {:.0%} to {:.0%}.".format(*taught.interval))
+        _print_results(taught.classes, taught.interval)
 
 
-def _print_results(classes: "list[ClassResult]") -> None:
+def _print_results(classes: "list[ClassResult]", interval: list[float] | None) -> None:
     from ..deploy.report.terminal import print_table
-    from ..deploy.report.words import number, percent
+    from ..deploy.report.words import number, percent, with_interval
 
     def row(name: str, own: "list[ClassResult]") -> list[str]:
         windows, right = sum(c.windows for c in own), (sum(c.before for c in own), sum(c.after for c in own))
@@ -45,3 +43,6 @@ def _print_results(classes: "list[ClassResult]") -> None:
 
     rows = [row(c.name + " (new)" * c.is_new, [c]) for c in classes]
     print_table(["Class", "Examples", "Later windows", "Right before", "After"], [*rows, row("All", classes)])
+    if windows := sum(c.windows for c in classes):
+        score = with_interval(sum(c.after for c in classes) / windows, interval)
+        print(f"\nAfter teaching, the accuracy on these classes is {score}. That holds only for this wearer.")

@@ -76,14 +76,33 @@ class Check:
         excess = self.limit - self.value if self.unit == "accuracy" else self.value - self.limit
         if excess <= 0:
             return None
-        gap = f"{100 * excess:.3g} points under" if self.unit == "accuracy" else f"{self.show(excess)} over"
-        limit = f"{self.origin} of {self.show(self.limit)}"
-        return f"{self.name} is {self.show(self.value)}, which is {gap} {limit}. {self.remark}".strip()
+        value, gap, limit = self._shares(self.value) if self.unit == "accuracy" else self._amounts(self.value)
+        return f"{self.name} is {value}, which is {gap} {self.origin} of {limit}. {self.remark}".strip()
 
-    def show(self, value: float) -> str:
+    def _shares(self, value: float) -> tuple[str, str, str]:
+        """The value, the gap and the limit. A limit that was typed, such as 0.905, is not rounded."""
+        places = places_apart(value, self.limit)
+        is_typed = round(self.limit, 4) == self.limit
+        shown, limit = round(100 * value, places), round(100 * self.limit, max(places, 2 * is_typed))
+        gap = round(limit - shown, places + 2)
+        return f"{shown:.{places}f}%", f"{gap:g} point{'s' * (gap != 1)} under", f"{limit:.12g}%"
+
+    def _amounts(self, value: float) -> tuple[str, str, str]:
+        """The same, with more significant digits only where the value would otherwise read as the limit."""
+        fewest = 2 if self.unit == "an hour" else 3
+        digits = next((n for n in range(fewest, 17) if f"{value:.{n}g}" != f"{self.limit:.{n}g}"), 17)
+        limit = self.show(self.limit, max(digits, 4) if round(self.limit, 3) == self.limit else digits)
+        return self.show(value, digits), f"{self.show(value - self.limit, fewest)} over", limit
+
+    def show(self, value: float, digits: int) -> str:
         if self.unit in ("bytes", "instructions"):
             return f"{value:,.0f} {self.unit[:-1] if value == 1 else self.unit}"
-        return f"{value:.2%}" if self.unit == "accuracy" else f"{value:.4g} {self.unit}"
+        return f"{value:,.0f} {self.unit}" if value >= 10 ** (digits - 1) else f"{value:.{digits}g} {self.unit}"
+
+
+def places_apart(one: float, other: float) -> int:
+    """The fewest decimal places at which two shares, as percentages, are sure to read differently."""
+    return next((places for places in range(12) if 100 * abs(one - other) > 1.001 * 10**-places), 12)
 
 
 def board_checks(board: Board, flash: float | None, ram: float | None) -> list[Check]:

@@ -73,7 +73,7 @@ def test_with_a_limit_the_twin_scores_the_rest(deployed, folder):
     report, whole = report_of(folder), report_of(deployed[0] / "run")
     assert 0 < report["detector"]["device_decisions"] < whole["detector"]["device_decisions"] / 4
     assert report["events"] == whole["events"]
-    assert "its twin the rest" in (folder / "report.md").read_text()
+    assert "the integer reference the rest" in (folder / "report.md").read_text()
 
 
 @pytest.mark.slow

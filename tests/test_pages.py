@@ -34,12 +34,17 @@ def test_the_report(folder):
     budget = "--max-flash", "64K", "--max-ram", "100", "--max-latency-ms", "9"
     assert gaitway("bench", folder, "--link", "semihosting", *budget).status == 1
     page, report = rendered(folder / "report.html"), report_of(folder)
-    assert page["headings"] == [
-        "FAILED on mps2-an386 (cortex-m4, emulated)",
-        *("Budget", "Figures", "With the sensor disturbed", "Confusion matrix", "Scores by class and by person"),
-        *("Training", "Routing weights by class and depth", "Cosine similarity between classes", "Layers"),
+    assert re.fullmatch(
+        r"FAILED on mps2-an386 \(cortex-m4, emulated\):\s\d+% accuracy \(95% interval \d+% to \d+%\) .* new people",
+        page["headings"][0],
+    )
+    assert page["headings"][1:] == [
+        *("Does it work?", "Does it fit?", "What should I do next?", "Scores by class and by person"),
+        *("Confusion matrix", "With the sensor disturbed", "Checks", "Figures", "Training"),
+        *("Routing weights by class and depth", "Cosine similarity between classes", "Layers"),
         *("The arena over time", "To reproduce this run"),
     ]
+    assert [word for word in ("Routing weights", "Cosine", "Kernel", "SHA-256") if word in page["unfolded"]] == []
     assert (page["links"], page["cut_off"], {"img", "b", "script"} & set(page["tags"])) == (0, [], set())
     assert MARKUP in page["text"] and "Gehen über Stufen" in page["text"]
     assert page["bars"][2:4] == pytest.approx([report["memory"]["flash_bytes"] / 65536, 1], abs=0.01)
@@ -49,7 +54,9 @@ def test_the_report(folder):
     assert len(timed) >= 4 and all("estimated" in line or "counted" in line for line in timed)
     cosines = report["similarity"]["cosines"]
     assert min(cosines[i][i] for i in range(3)) > 0.5 > max(cosines[i][i - 1] for i in range(3))
-    assert 2 <= printed_pages(folder / "report.html") <= 5
+    opened = folder / "opened.html"
+    opened.write_text((folder / "report.html").read_text().replace("<details>", "<details open>"))
+    assert 3 <= printed_pages(folder / "report.html") == printed_pages(opened) <= 5
 
 
 @pytest.mark.slow

@@ -77,7 +77,7 @@ def test_every_form_of_the_report_has_them(run):
 @pytest.mark.slow
 def test_it_warns_only_when_the_baseline_wins(tmp_path):
     text, report = deploy(tmp_path, wearers(), "--set=learning_rate=1e-6", "--set=epochs=1")
-    assert "The classical baseline wins: its accuracy is 100.00%" in text
+    assert "The classical baseline wins: its accuracy is 100%" in text
     assert report["passed"]
     text, report = deploy(tmp_path, wearers())
     assert (report["accuracy"]["device"]["accuracy"], report["robustness"]["warnings"]) == (1, [])

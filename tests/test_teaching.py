@@ -135,7 +135,7 @@ def test_a_device_that_learns_wrongly_fails(folder):
     sources = sources_for_m4(folder, None, spare_classes=1)
     sources["model_learner.c"] = sources["model_learner.c"].replace(b"MEMORY = 32", b"MEMORY = 4")
     outcome = through(folder, sources, "--limit", "3")
-    assert (outcome.status, "learner differs from its twin" in outcome.out) == (1, True)
+    assert (outcome.status, "learner differs from the integer reference" in outcome.out) == (1, True)
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ from ..report.checks import MISMATCHES, WRONG_DECISIONS, WRONG_LESSONS, limit_ro
 from ..report.events import recordings_entry
 from ..report.findings import Findings, failure_report
 from ..report.hardware import Measured, subject
+from ..report.next_steps import next_steps
 from ..report.schema import CheckRow, Events, Recordings, Report
 from ..stages.emulated_core import on_board
 from .cores import Count, Entrant
@@ -69,7 +70,8 @@ class Rater:
         decision = _decision(entrant, report, streaming, findings.has_events)
         checks = _limits(board, budget, report, [] if measured_in else findings.refusals, decision)
         worst = sorted(exactness, key=lambda check: check["value"] or 0)[-1:]
-        row: Row = {**report, **verdict([*checks, *worst, *decisions], findings.has_events)}
+        judged: Any = {**report, **verdict([*checks, *worst, *decisions], findings.has_events)}
+        row: Row = judged | {"next_steps": next_steps(judged)}
         row |= {"streaming": streaming, "measured_in": measured_in, "left": _left(checks)}
         load, time = _real_time(entrant, decision, streaming), decision["latency"]
         row |= {"decision": decision, "real_time": load, "energy": energy(board, time)}

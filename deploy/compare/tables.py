@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
-from ..report import event_rows
+from ..report import coverage, event_rows, verdict_line
+from ..report.schema import Report
 from ..report.spreadsheet import as_text, to_csv
-from ..report.words import MISSING, Table, milliseconds, percent
+from ..report.words import MISSING, Table, milliseconds, percent, with_interval
 
 Row = dict[str, Any]
 UNKNOWN = "unknown"
@@ -48,6 +49,9 @@ _CSV = {
     "battery_days_estimated": "battery.days",
     "battery_days_low": "battery.days_range.0",
     "battery_days_high": "battery.days_range.1",
+    "accuracy_low": "accuracy.interval.0",
+    "accuracy_high": "accuracy.interval.1",
+    "accuracy_holds_for": "accuracy.holds_for",
 }
 
 
@@ -163,22 +167,31 @@ def batteries(rows: Sequence[Row]) -> Table:
 def matrix(result: dict[str, Any]) -> Table:
     """Models against boards. A cell has the milliseconds for a decision, where the model fits."""
     runs = [each["run"] for each in result["runs"]]
-    cells: dict[str, list[str]] = {"(int8 accuracy)": [percent(_accuracy(rows_of(result, run))) for run in runs]}
+    scored = [_scored(rows_of(result, run)) for run in runs]
+    cells: dict[str, list[str]] = {
+        "(int8 accuracy)": [_accuracy(row) if row else MISSING for row in scored],
+        "(it holds for)": [coverage.holds_for(row) if row else MISSING for row in scored],
+    }
     for row in result["boards"]:
         latency = find(row, "decision.latency") or row["latency"]
         cells.setdefault(_name(row), []).append(_time(latency) if row["fits"] and latency["ms"] else state(row))
     return ["Decision ms on", *runs], [[name, *texts] for name, texts in cells.items()]
 
 
-def _accuracy(rows: Sequence[Row]) -> float | None:
-    return next((row["accuracy"]["device"]["accuracy"] for row in rows if not row["rig_error"]), None)
+def _scored(rows: Sequence[Row]) -> Any:
+    """A row whose accuracy is known. It is the same on every board."""
+    return next((row for row in rows if row["accuracy"]["device"]["accuracy"] is not None), None)
+
+
+def _accuracy(row: Row) -> str:
+    return with_interval(row["accuracy"]["device"]["accuracy"], row["accuracy"].get("interval"))
 
 
 def remarks(rows: Sequence[Row]) -> list[tuple[str, str]]:
     """Each reason for a failure or a warning, after the boards that it holds for."""
     names: dict[str, list[str]] = {}
     for row in rows:
-        texts = list(row["failures"])
+        texts = verdict_line.failures(cast(Report, row))
         if row["real_time"] and not row["real_time"]["keeps_up"]:
             texts.append("A decision may take longer than a hop lasts, so it cannot keep up with the sensor.")
         if row["fits"] and row["streaming"] and not row["streaming"]["fits"]:
@@ -195,14 +208,16 @@ def notes(rows: Sequence[Row]) -> list[str]:
         texts.append("* marks an emulated machine, or this computer.")
     if any("could not run" in (row["latency"].get("basis") or "") for row in rows):
         texts.append("The timing model could not run, so the ranges are wider. `gaitway doctor` names what is missing.")
-    if scored := next((row["accuracy"] for row in rows if row["accuracy"].get("scored")), None):
-        checked = max(row["accuracy"]["windows"] for row in rows)
+    if scored := _scored(rows):
+        checked, always = max(row["accuracy"]["windows"] for row in rows), scored["accuracy"]["commonest"]
         texts.append(
-            f"Int8 accuracy is {percent(scored['device']['accuracy'])} on {scored['scored']:,} windows, by the integer "
-            f"reference. Each core that ran was held to it on {checked} of them."
+            f"Int8 accuracy is {_accuracy(scored)} {coverage.for_whom(scored)}. It was tested on "
+            f"{coverage.tested_on(scored)}. Each core that ran was held to the integer reference on {checked} windows."
         )
-        always = scored["commonest"]
+        texts += [f"The test has nothing of {name}, so that class is untested." for name in coverage.untested(scored)]
         texts.append(f"Always giving {always['class']}, the commonest class, scores {percent(always['accuracy'])}.")
+    if learnt := max(row["accuracy"].get("learnt", 0) for row in rows):
+        texts.append(f"The model has learnt from {learnt:,} of the given windows, so those were not scored.")
     if events := next((row["events"] for row in rows if (row.get("events") or {}).get("total") is not None), None):
         texts += [f"{name}: {value}." for name, value in event_rows.headline(events)[:2]]
     if all("accuracy" in row.get("unchecked", ["accuracy"]) for row in rows):

@@ -73,7 +73,8 @@ def _train_folds(out: Path, data: DataOptions, options: TrainOptions, overwrite:
         int8 = headline(test.labels, answers)
         outcomes.append((answers == test.labels, test.labels, np.full(len(answers), person)))
         figures = dict(zip(FIGURES, (exact["accuracy"], int8["accuracy"], int8["macro_f1"]), strict=True))
-        rows.append({"person": person, "folder": folder.name, "windows": len(test.labels), **figures})
+        facts = {"windows": len(test.labels), "interval": interval(answers == test.labels, test.labels)}
+        rows.append({"person": person, "folder": folder.name, **facts, **figures})
     result = {
         "people": rows,
         "interval": interval(*map(np.concatenate, zip(*outcomes, strict=True))),

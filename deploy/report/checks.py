@@ -46,7 +46,7 @@ def mismatch_row(count: int, total: int, against: str) -> CheckRow:
 
 
 def decisions_row(count: int, total: int) -> CheckRow:
-    against = "the detector's twin"
+    against = "the integer reference"
     failure = f"The device's decisions differ from {against} {count:,} times in {total:,}." if count else None
     return CheckRow(name=WRONG_DECISIONS, value=count, limit=0, unit="decisions", origin=against, failure=failure)
 

@@ -2,31 +2,45 @@
 
 from typing import Any
 
-from .schema import Detector, Events, Report, Tally, Timeline
-from .words import MISSING, Table, number, percent, size, time_text
+from .coverage import real_people
+from .schema import Detector, Events, Recordings, Report, Tally, Timeline
+from .words import MISSING, Table, number, percent, size, with_interval
 
 MAX_LISTED = 200  # mistakes on a page; report.json has all
 MAX_DRAWN = 60  # recordings
 
 
 def rate(value: float | None) -> str:
-    return MISSING if value is None else f"{value:.3g}" if value < 100 else f"{value:,.0f}"
+    return MISSING if value is None else f"{value:.2g}" if value < 10 else f"{value:,.0f}"
 
 
 def seconds(value: float | None) -> str:
     return MISSING if value is None else f"{value:.2f} s"
 
 
+def false_rate(events: Tally, noun: str = "an hour") -> str:
+    low, high = map(rate, events["false_per_hour_interval"] or (None, None))
+    return f"{rate(events['false_per_hour'])} {noun} (95% interval {low} to {high})"
+
+
 def headline(events: Events) -> list[list[str]]:
     if events["total"] is None:
         return []
-    low, high = map(rate, events["false_per_hour_interval"] or (None, None))
-    false = f"{events['false']} in {events['hours']:.3g} hours: {rate(events['false_per_hour'])} an hour"
-    return [
-        ["Events found", f"{events['found']} of {events['total']} ({percent(events['recall'])})"],
-        ["False triggers", f"{false} (95% interval {low} to {high})"],
-        ["Delay", f"{seconds(events['delay_s'])} from an event's start, and {seconds(events['max_delay_s'])} at most"],
+    recall = f": {with_interval(events['recall'], events.get('recall_interval'))}" if events["total"] else ""
+    rows = [
+        ["Events found", f"{events['found']} of {events['total']}{recall}"],
+        ["False triggers", f"{events['false']} in {rate(events['hours'])} hours: {false_rate(events)}"],
     ]
+    delay = f"{seconds(events['delay_s'])} from an event's start, and {seconds(events['max_delay_s'])} at most"
+    return rows + [["Delay", delay]] * (events["delay_s"] is not None)
+
+
+def steady_state(recordings: Recordings) -> str:
+    """How the detector does on whole recordings, where it may also answer unknown."""
+    unknown = f"{percent(recordings['unknown'])} unknown"
+    if recordings["right"] is None:
+        return unknown
+    return f"{with_interval(recordings['right'], recordings.get('right_interval'), 'right')}, and {unknown}"
 
 
 def detector_rows(report: Report) -> list[list[str]]:
@@ -34,31 +48,32 @@ def detector_rows(report: Report) -> list[list[str]]:
         return []
     rows = []
     if recordings := detector["recordings"]:
-        right = f"; {percent(recordings['right'])} right where labelled" if recordings["right"] is not None else ""
-        state = f"{percent(recordings['unknown'])} unknown{right}"
+        state = steady_state(recordings)
         rows += [["Decisions", f"{recordings['decisions']:,}, one every {detector['hop']} samples: {state}"]]
-        rows += [["Mismatched decisions", _proof(detector, recordings["decisions"])]]
+        rows += [["Mismatched decisions", _proof(detector, recordings["decisions"], "folds" in report["accuracy"])]]
     if detector["flash_bytes"] is not None:
         stack = f", stack {size(detector['stack_bytes'])} with the model's" if detector["stack_bytes"] else ""
         rows.append(["Detector", f"flash {size(detector['flash_bytes'])}, RAM {size(detector['ram_bytes'])}{stack}"])
-    if (latency := detector["latency"])["instructions"] or latency["ms"]:
-        count = f"{latency['instructions']:,} instructions, counted; " if latency["instructions"] else ""
-        rows.append(["One decision", f"{count}{time_text(latency)}{', streaming' * detector['streams']}"])
+    if count := detector["latency"]["instructions"]:
+        rows.append(["Instructions for a decision", f"{count:,}, counted{', streaming' * detector['streams']}"])
     if tuning := detector["tuning"]:
-        people = f"{tuning['hours']:.3g} hours of {' '.join(tuning['people'])}"
+        names = " ".join(real_people(report, tuning["people"])) or "the training recordings"
+        people = f"{rate(tuning['hours'])} hours of {names}"
         rows.append(["Thresholds", f"tuned to {tuning['false_per_hour']:g} false triggers an hour, on {people}"])
     if clipped := (report.get("training") or {}).get("clipped"):
         touched = [f"{name} {percent(share)}" for name, share in clipped.items() if share >= 5e-5]
         rows.append(["Clipped by the input", ", ".join(touched) or "nothing"])
-    texts = dict.fromkeys([*filter(None, [detector["note"]]), *(tuning["warnings"] if tuning else ())])
-    return rows + [["Warning", text] for text in texts]
+    return rows
 
 
-def _proof(detector: Detector, total: int) -> str:
+def _proof(detector: Detector, total: int, has_folds: bool) -> str:
     if not (made := detector["device_decisions"]):
-        return "not known: the device ran no detector, and its twin made them all"
-    rest = f"; the device ran the first {made / total:.0%}, and its twin the rest" if made < total else ""
-    return f"{detector['mismatched_decisions']:,} of {made:,}{rest}"
+        return "not known: the device ran no detector, and the integer reference made every decision"
+    count = f"{detector['mismatched_decisions']:,} of {made:,}"
+    if has_folds:
+        return f"{count} that the shipped model made on the device. The scored decisions are the folds' models'"
+    rest = f"; the device ran the first {percent(made / total)}, and the integer reference the rest"
+    return count + rest * (made < total)
 
 
 def tallies(kind: str, rows: dict[str, Tally], clipped: dict[str, float] | None = None) -> Table:
@@ -67,7 +82,7 @@ def tallies(kind: str, rows: dict[str, Tally], clipped: dict[str, float] | None 
         [
             name,
             f"{row['found']} of {row['total']}",
-            percent(row["recall"]),
+            percent(row["recall"]) if row["total"] else "untested",
             number(row["false"]),
             rate(row["false_per_hour"]),
             " to ".join(map(rate, row["false_per_hour_interval"] or ())),

@@ -43,6 +43,7 @@ from .baseline import Subject, is_of_earlier, load_baseline
 from .checks import decisions_row, limit_rows, mismatch_row, verdict
 from .comparison import Side, comparison
 from .events import events_entry, no_events, recordings_entry
+from .next_steps import next_steps
 from .quantising import quantising_entry
 from .robustness import robustness_entry
 from .teaching import lessons_row, teaching_entry
@@ -80,6 +81,7 @@ def failure_report(board: Board | None, error: str) -> schema.Report:
         "link": {"retries": None},
         "checks": [],
         "layers": [],
+        "next_steps": [],
     }
 
 
@@ -119,7 +121,7 @@ class Findings:
         )
         emulator = (target.emulator.machine or target.emulator.program) if target and target.emulator else None
         labelled = measured and self.test.labels is not None
-        return {
+        report: schema.Report = {
             "format": schema.FORMAT,
             **verdict(self._checks(figures), self.has_events),
             "rig_error": None,
@@ -150,6 +152,7 @@ class Findings:
             "imported": self._described.origin if isinstance(self._described, ImportedModel) else None,
             "reproduce": self._reproduce(),
         }
+        return report | {"next_steps": next_steps(report)}
 
     @property
     def signal(self) -> Signal | None:

@@ -40,7 +40,7 @@ def quantising_entry(
     if before is not None and after is not None:
         entry["accuracy_loss"] = before - after
         harmed = round(before - after, 9) > max(ACCURACY_LOSS, 1.5 / len(exact))
-        cost = f"its accuracy falls from {before:.1%} to {after:.1%}"
+        cost = f"its accuracy falls from {percent(before)} to {percent(after)}"
     else:
         harmed, cost = not harm.is_tolerable, f"it {Outcome.of(harm).words(f'{len(exact):,} windows')}"
     if harmed:
@@ -63,8 +63,8 @@ def headline(report: Report) -> list[list[str]]:
     final = calibration["final"]
     figures.append((final["agreement"], final["error"], f"{calibration['windows']:,} calibration windows"))
     parts = (
-        f"outputs {percent(error)} off on {where}" if agreement is None else f"{percent(agreement)} on {where}"
+        f"outputs {percent(error, 1)} off on {where}" if agreement is None else f"{percent(agreement, 1)} on {where}"
         for agreement, error, where in figures
     )
-    rows = {"Agreement with float": "; ".join(parts), "Quantising": entry["treatment"], "Warning": entry["warning"]}
+    rows = {"Agreement with float": "; ".join(parts), "Quantising": entry["treatment"]}
     return [[name, text] for name, text in rows.items() if text]

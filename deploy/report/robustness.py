@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from ...profiles.budget import places_apart
 from ...train.disturbances import MAX_WINDOWS, OFF, TILT_DEGREES, disturbed_scores
 from ...train.orientation import Choice
 from ..device.scorer import Scorer
 from ..device.windows import TestSet
 from .schema import Accuracy, Classical, Report, Robustness, WorstPerson
-from .words import MISSING, Table, percent
+from .words import MISSING, Table, percent, with_interval
 
 MACS, MIN_WINDOWS = 600_000_000, 30  # a large model is scored on fewer windows, so that each case takes about a second
 FRAGILE = 0.1  # a loss of this much to turning is worth a word
@@ -74,45 +75,65 @@ def _warnings(entry: Robustness, accuracy: Accuracy) -> list[str]:
     figure, trees = entry["figure"], entry["baseline"]
     if not trees or trees[figure] <= (own := accuracy["device"][figure] or 0):
         return []
-    advice = "--orientation any, " * (not _is_any(entry)) + "more epochs, `gaitway fit`, or more people"
-    return [
-        f"The classical baseline wins: its {_figure_name(entry)} is {percent(trees[figure])}, and the model's "
-        f"{percent(own)}. Try {advice}."
-    ]
+    advice = "more epochs (--set epochs=N), " + "--orientation any, " * (not _is_any(entry)) + "or `gaitway fit`"
+    theirs, ours = (percent(score, min(places_apart(trees[figure], own), 1)) for score in (trees[figure], own))
+    lead = f"is {theirs}, and the model's {ours}" if theirs != ours else f"is just over the model's {ours}"
+    return [f"The classical baseline wins: its {_figure_name(entry)} {lead}. Try {advice}."]
 
 
 def headline(report: Report) -> list[list[str]]:
+    """What the model's score is worth."""
     if not (entry := report.get("robustness")):
         return []
-    trees, worst, choice = entry["baseline"], entry["worst_person"], entry["orientation"]
-    unknown = "Not known for these windows. Training scores it on the run's own test people"
-    baseline = trees and f"{percent(trees['accuracy'])} (macro F1 {percent(trees['macro_f1'])}), by {trees['method']}"
-    other = f"; the baseline's is {_person(trees['worst_person'])}" if trees else ""
-    rows = [
-        ("Classical baseline", baseline or (report.get("training") and unknown)),
-        *(("Warning", text) for text in entry["warnings"]),
-        ("Worst person", worst and _person(worst) + other),
-        (
-            "Orientation",
-            choice and str(Choice(choice["chosen"], choice["by"], choice["reason"] or "")),
-        ),
-        ("Disturbed sensor", _disturbed(entry)),
-    ]
-    return [[name, text] for name, text in rows if isinstance(text, str)]
+    trees, worst, rows = entry["baseline"], entry["worst_person"], []
+    if worst and entry["figure"] == "accuracy" and len(report["accuracy"].get("by_person", ())) > 1:
+        other = f"; the baseline's is {_person(trees['worst_person'])}" if trees else ""
+        rows.append(["Worst person", _person(worst) + other])
+    if trees and entry["figure"] == "accuracy":
+        score = with_interval(trees["accuracy"], trees.get("interval"))
+        rows.append(["Classical baseline", f"{score}, by {trees['method']}"])
+    elif trees:
+        scores = percent(trees["macro_f1"]), percent(report["accuracy"]["device"]["macro_f1"])
+        rows.append(["Classical baseline", "Macro F1 {} on windows, against the model's {}".format(*scores)])
+    if scores_of := disturbed(entry):
+        shown = ("as_recorded", "turned", "upside_down") if "turned" in scores_of else tuple(scores_of)
+        parts = (f"{_NAMES[name].lower()} {percent(scores_of[name])}" for name in shown if name in scores_of)
+        figure = _figure_name(entry)
+        rows.append(["Disturbed sensor", f"{figure[0].upper()}{figure[1:]} {', '.join(parts)}"])
+    return rows
+
+
+def details(report: Report) -> list[list[str]]:
+    if not (entry := report.get("robustness")):
+        return []
+    rows = []
+    if trees := entry["baseline"]:
+        rows.append(["Classical baseline's macro F1", f"{percent(trees['macro_f1'])}, by {trees['method']}"])
+    elif report.get("training"):
+        unknown = "Not known for these windows. Training scores it on the run's own test people"
+        rows.append(["Classical baseline", unknown])
+    if choice := entry["orientation"]:
+        rows.append(["Orientation", str(Choice(choice["chosen"], choice["by"], choice["reason"] or ""))])
+    return rows
 
 
 def _person(score: WorstPerson) -> str:
     return f"{percent(score['accuracy'])} (person {score['person']})"
 
 
-def _disturbed(entry: Robustness) -> str | None:
-    if not entry["disturbed"]:
+def disturbed(entry: Robustness) -> dict[str, float]:
+    cases = entry["disturbed"]["scores"] if entry["disturbed"] else {}
+    return {name: each[entry["figure"]] for name, each in cases.items()}
+
+
+def fragility(entry: Robustness) -> str | None:
+    """What turning the sensor costs, if that is much and --orientation any would mend it."""
+    scores = disturbed(entry)
+    worst = min(("turned", "upside_down"), key=lambda name: scores.get(name, 1))
+    if worst not in scores or scores[worst] >= scores["as_recorded"] - FRAGILE or _is_any(entry):
         return None
-    scores = {name: each[entry["figure"]] for name, each in entry["disturbed"]["scores"].items()}
-    figure, parts = _figure_name(entry), (f"{_NAMES[name].lower()} {score:.1%}" for name, score in scores.items())
-    fragile = min(scores.get(name, 1) for name in ("turned", "upside_down")) < scores["as_recorded"] - FRAGILE
-    advice = ". If it can be worn another way round, train with --orientation any" * (fragile and not _is_any(entry))
-    return f"{figure[0].upper()}{figure[1:]} {', '.join(parts)}{advice}"
+    fall = f"from {percent(scores['as_recorded'])} to {percent(scores[worst])}"
+    return f"{_NAMES[worst].lower()}, its {_figure_name(entry)} falls {fall}"
 
 
 def _is_any(entry: Robustness) -> bool:
@@ -121,13 +142,13 @@ def _is_any(entry: Robustness) -> bool:
 
 def table(report: Report) -> Table:
     entry = report.get("robustness")
-    if not (entry and (disturbed := entry["disturbed"])):
+    if not (entry and (cases := entry["disturbed"])):
         return [], []
     figure, trees = entry["figure"], entry["baseline"]
     others = trees["disturbed"]["scores"] if trees else {}
     heading = ["Sensor", f"Model {_figure_name(entry)}", "Classical baseline"]
     cells = [
         [_NAMES[name], percent(each[figure]), percent(others[name][figure]) if name in others else MISSING]
-        for name, each in disturbed["scores"].items()
+        for name, each in cases["scores"].items()
     ]
     return heading[: 2 + bool(trees)], [row[: 2 + bool(trees)] for row in cells]

@@ -1,119 +1,41 @@
-"""A report's figures in words. The terminal, Markdown and HTML all show these."""
+"""The details of a report, which report.md and the page fold away below the answers."""
 
 from typing import Any
 
-from . import event_rows, quantising, robustness, teaching_rows
-from .schema import Accuracy, CheckRow, Report
-from .words import MISSING, Table, milliseconds, number, percent, size, time_text
-
-_QUALITIES = ("accuracy", "event recall", "false triggers")
-_UNCHECKED = {
-    "accuracy": "whether the model is any good (give --min-accuracy, --min-f1, --min-recall or --baseline)",
-    "event recall": "how many events it finds (give --min-event-recall)",
-    "false triggers": "how often it fires falsely (give --max-false-per-hour)",
-    "latency": "its speed (give --max-latency-ms)",
-    "exactness": "its outputs, as it did not run",
-}
+from . import coverage, event_rows, quantising, robustness, teaching_rows
+from .schema import CheckRow, Report
+from .soundness import UNIT
+from .words import MISSING, Table, milliseconds, number, percent, places_of, size, with_interval
 
 
-def title(report: Report) -> str:
-    board = report["board"]
-    kind = board["kind"]
-    if board.get("sizes_only"):
-        kind = "estimated sizes only: no emulator has this core"
-    elif board.get("emulator") not in (None, board["name"]):
-        kind = f"emulated by {board['emulator']}"
-    place = f" on {board['name']} ({board['core']}, {kind})" if board["name"] else ""
-    if not report["passed"]:
-        return f"FAILED{place}"
-    doubts = ["quantising harms the model"] * quantising.is_harmed(report)
-    if unchecked := [each for each in report.get("unchecked", []) if each in _QUALITIES]:
-        verb = "was" if unchecked in (["accuracy"], ["event recall"]) else "were"
-        doubts.append(f"{' and '.join(unchecked)} {verb} not checked")
-    return f"PASSED{place}" + f", but {', and '.join(doubts)}" * bool(doubts)
-
-
-def holds_accuracy(report: Report) -> bool:
-    return not set(report.get("unchecked", [])) & set(_QUALITIES) and not quantising.is_harmed(report)
-
-
-def scope(report: Report) -> list[str]:
-    """What the verdict covers, and what it does not."""
-    checked = ", ".join(dict.fromkeys(map(_topic, report.get("checks", []))))
-    missing = [_UNCHECKED[aspect] for aspect in report.get("unchecked", [])]
-    return [f"{lead}: {text}." for lead, text in (("Checked", checked), ("Not checked", "; ".join(missing))) if text]
-
-
-def _topic(check: CheckRow) -> str:
-    if check["unit"] == "windows":
-        return f"that the device's outputs equal {check['origin'].replace(' or from ', ' and ')}"
-    if check["unit"] == "decisions":
-        return "that its decisions equal the twin's"
-    if check["unit"] == "soundness":
-        return "that the model is not plainly broken"
-    if check["unit"] == "lessons":
-        return "that its learner equals the twin"
-    name = check["name"]
-    if name.startswith("Event recall of "):
-        return "each event's recall against the baseline"
-    if name.startswith("Recall of "):
-        return "each class's recall" + " against the baseline" * ("baseline" in check["origin"])
-    return name if name.startswith("RAM") else name[0].lower() + name[1:]
-
-
-def _against_chance(accuracy: Accuracy) -> list[list[str]]:
-    """What the accuracy is worth."""
-    rows = []
+def details(report: Report) -> list[list[str]]:
+    """Pairs of a name and its value."""
+    accuracy, model, rows = report["accuracy"], report["model"], []
+    places = places_of(interval := accuracy.get("interval"))
+    for name, figures, own in (
+        (coverage.accuracy_name(accuracy), accuracy["device"], interval),
+        ("Float accuracy", accuracy["float"], None),
+    ):
+        if figures["accuracy"] is not None:
+            score = with_interval(figures["accuracy"], own) if own else percent(figures["accuracy"], places)
+            f1 = percent(figures["macro_f1"], places), percent(figures["weighted_f1"], places)
+            rows.append([name, "{}; macro F1 {}, weighted F1 {}".format(score, *f1)])
+    rows += quantising.headline(report) + robustness.details(report)
+    if accuracy["windows"]:
+        count = f"{accuracy['mismatched_windows']:,} of {accuracy['windows']:,}"
+        rows.append(["Mismatched windows", f"{count} ({accuracy['origin']})"])
     if "sample" in accuracy:
         rest = f"the integer reference the other {accuracy['scored'] - accuracy['windows']:,}"
         rows.append(["Scored on", f"All windows: the device ran a sample of {accuracy['windows']:,}, and {rest}"])
-    if always := accuracy.get("commonest"):
-        score = f"{percent(always['accuracy'])} (macro F1 {percent(always['macro_f1'])})"
-        rows.append(["Commonest class", f"{score}, by always giving {always['class']}"])
-        if (accuracy["device"]["accuracy"] or 0) <= always["accuracy"] < 1:
-            rows.append(["Warning", "The model is no more accurate than always giving the commonest class."])
-    if missed := [row["class"] for row in accuracy.get("by_class", []) if row["windows"] and not row["recall"]]:
-        rows.append(["Warning", f"No window of these classes is recognised: {', '.join(missed)}."])
-    return rows
-
-
-def headline(report: Report) -> list[list[str]]:
-    """Pairs of a name and its value."""
-    accuracy, memory, model = report["accuracy"], report["memory"], report["model"]
-    rows = event_rows.headline(report["events"]) if "events" in report else []
-    for name, figures in (("Device accuracy", accuracy["device"]), ("Float accuracy", accuracy["float"])):
-        if figures["accuracy"] is not None:
-            f1 = f"macro F1 {percent(figures['macro_f1'])}, weighted F1 {percent(figures['weighted_f1'])}"
-            rows.append([name, f"{percent(figures['accuracy'])} ({f1})"])
-    rows += quantising.headline(report) + _against_chance(accuracy) + robustness.headline(report)
-    if accuracy["windows"]:
-        rows.append(
-            [
-                "Mismatched windows",
-                f"{accuracy['mismatched_windows']:,} of {accuracy['windows']:,} ({accuracy['origin']})",
-            ]
-        )
-    rows += _speed(report)
-    limits = {check["name"]: f" of {size(check['limit'])}" for check in report["checks"] if check["unit"] == "bytes"}
-    parts = f" (arena {size(memory['arena_bytes'])}, stack {size(memory['stack_bytes'])})"
-    for name, value, more in (
-        ("Model flash", memory["flash_bytes"], ""),
-        ("Model RAM", memory["ram_bytes"], parts),
-        ("Firmware flash", memory["firmware_flash_bytes"], ""),
-        ("Firmware RAM", memory["firmware_ram_bytes"], ""),
-    ):
-        if value is not None:
-            rows.append([name, size(value) + limits.get(name, "") + more])
-    rows += event_rows.detector_rows(report)
-    rows += teaching_rows.headline(report)
+    rows += _speed(report) + event_rows.detector_rows(report) + teaching_rows.learner_rows(report)
     largest = f"largest layer {model['largest_layer_params']:,}"
     rows.append(["Model", f"{model['params']:,} parameters ({largest}), {model['macs']:,} MACs"])
     macs = model["macs"] or 0
     if model.get("runtime") == "gaitway" and (folded := macs - model.get("computed_macs", macs)):
         rows.append(["Folded away", f"{folded:,} MACs, of channels that are constant or unread"])
     rows += [[f"Lego {row['layer']}", f"{row['form']} ({row['reason']})"] for row in model["lego"]]
-    rows += _training(report["training"]) if report["training"] else []
-    rows += _imported(imported) if (imported := report.get("imported")) else []
+    rows += _training(report, report["training"]) if report["training"] else []
+    rows += _imported(report, imported["split"]) if (imported := report.get("imported")) else []
     rows += [
         [f"Device {key.replace('_', ' ')}", str(value)]
         for key, value in (report["device"] or {}).items()
@@ -133,8 +55,6 @@ def _speed(report: Report) -> list[list[str]]:
         rows.append(["Instructions", f"{count:,}, counted ({each})"])
     if (cycles := latency["cycles"]) and (lost := latency.get("flash_share")) is not None:
         rows.append(["Cycles", f"{cycles:,}, estimated by the timing model ({lost:.0%} lost to flash)"])
-    if report["accuracy"]["windows"]:
-        rows.append(["Latency", time_text(latency)])
     if stream:
         gain = f", {stream['speedup']:.1f} times less work than a whole run" if streamed and stream["speedup"] else ""
         rows.append(["Streaming", f"hop {stream['hop']}{gain}; rings {size(stream['ring_bytes'])}"])
@@ -143,30 +63,23 @@ def _speed(report: Report) -> list[list[str]]:
     return rows
 
 
-def _imported(origin: dict[str, Any]) -> list[list[str]]:
-    split = origin["split"]
-    rows = [["Split", f"{split['method']}. If the model was trained on the test windows, this flatters it"]]
-    if not split["leak"]:
-        rows = [
-            ["Calibration people", " ".join(split["train"] + split["validation"])],
-            ["Test people", f"{' '.join(split['test'])}. If the model was trained on them, this flatters it"],
-        ]
-    return rows + [["Warning", text] for text in origin["warnings"]]
+def _imported(report: Report, split: dict[str, Any]) -> list[list[str]]:
+    if split["leak"]:
+        return [["Split", f"{split['method']}. If the model was trained on the test windows, this flatters it"]]
+    return [
+        ["Calibration people", " ".join(coverage.real_people(report, split["train"] + split["validation"]))],
+        ["Test people", f"{' '.join(split['test'])}. If the model was trained on them, this flatters it"],
+    ]
 
 
-def _training(training: dict[str, Any]) -> list[list[str]]:
+def _training(report: Report, training: dict[str, Any]) -> list[list[str]]:
     rows = []
-    if (split := training.get("split")) and split.get("leak"):
-        rows.append(["Split", f"{split['method']}. It leaks: {split['leak']}"])
-    elif split:
+    if (split := training.get("split")) and not split.get("leak"):
         names = {"train": "", "validation": " (trained on too)" * bool(training.get("refit")), "test": ""}
-        rows += [
-            [f"{part.title()} people", " ".join(split[part]) + more] for part, more in names.items() if split[part]
-        ]
-    if (windows := training.get("windows")) and (windows["unlabelled"] or windows["labels_kept"]):
-        hidden = "; --labels hid the other labels" if windows["labels_kept"] else ""
-        rows.append(["Training windows", f"{windows['labelled']:,} labelled, {windows['unlabelled']:,} not{hidden}"])
-    rows += [["Warning", text] for text in training.get("warnings", [])[:5]]
+        people = {part: " ".join(coverage.real_people(report, split[part])) for part in names}
+        rows += [[f"{part.title()} people", people[part] + more] for part, more in names.items() if people[part]]
+    if folds := training.get("folds"):
+        rows.append(["Test people of each fold", "; ".join(" ".join(fold) for fold in folds)])
     if memory := training.get("memory"):
         own, other = (f"{memory[key]['peak_bytes'] / 2**20:.2f} MiB" for key in ("layer_wise", "backpropagation"))
         rows.append(["Training memory", f"{own} at its peak, against {other} by backpropagation; both measured"])
@@ -195,14 +108,24 @@ def layers(report: Report, full: bool = True) -> Table:
     return list(cells), [list(row) for row in zip(*cells.values(), strict=True)]
 
 
-def by_class(report: Report) -> Table:
-    rows = report["accuracy"].get("by_class", [])
-    cells = [[r["class"], *map(percent, (r["precision"], r["recall"], r["f1"])), number(r["windows"])] for r in rows]
-    return ["Class", "Precision", "Recall", "F1", "Windows"], cells
+def checks(report: Report) -> Table:
+    def row(check: CheckRow) -> list[str]:
+        is_floor = check["unit"] in ("accuracy", UNIT)
+        value, limit = (_amount(each, check["unit"], report) for each in (check["value"], check["limit"]))
+        result = "failed" if check["failure"] else "met"
+        return [check["name"], value, f"at {'least' if is_floor else 'most'} {limit}", result]
+
+    return ["Check", "Value", "Limit", "Result"], list(map(row, report["checks"]))
 
 
-def by_person(report: Report) -> Table:
-    rows = report["accuracy"].get("by_person", [])
-    return ["Person", "Accuracy", "Windows"], [
-        [r["person"], percent(r["accuracy"]), number(r["windows"])] for r in rows
-    ]
+def _amount(value: float | None, unit: str, report: Report) -> str:
+    if value is None:
+        return "not known"
+    if unit in ("accuracy", UNIT):
+        return percent(value, places_of(report["accuracy"].get("interval")))
+    return {
+        "bytes": size(value),
+        "ms": f"{milliseconds(value)} ms, {report['latency']['source']}",
+        "an hour": f"{event_rows.rate(value)} an hour",
+        "s": event_rows.seconds(value),
+    }.get(unit, number(value))

@@ -74,6 +74,6 @@ def by_person(proof: TeachingProof) -> list[schema.Taught]:
 
 
 def lessons_row(proof: TeachingProof) -> schema.CheckRow:
-    against, count = "the learner's twin", proof.wrong
-    failure = f"The device's learner differs from its twin {count:,} times in {proof.steps:,}." if count else None
+    against, count = "the integer reference", proof.wrong
+    failure = f"The device's learner differs from {against} {count:,} times in {proof.steps:,}." if count else None
     return schema.CheckRow(name=WRONG_LESSONS, value=count, limit=0, unit="lessons", origin=against, failure=failure)

@@ -15,6 +15,13 @@ def headline(report: Report) -> list[list[str]]:
         spread = f"; the mean of {len(people)} people, the worst {percent(min(row['after'] for row in people))}"
         text = f"{percent(teaching['after'])} ({percent(teaching['before'])} {how}{spread * (len(people) > 1)})"
         rows.append(["After teaching", text])
+    return rows
+
+
+def learner_rows(report: Report) -> list[list[str]]:
+    if not (teaching := report.get("teaching")):
+        return []
+    rows = []
     if teaching["device_steps"]:
         rows.append(["Mismatched lessons", _proved(teaching)])
     cost = [f"flash {size(teaching['flash_bytes'])} (in the model's)", f"struct {size(teaching['ram_bytes'])}"]
@@ -26,8 +33,6 @@ def headline(report: Report) -> list[list[str]]:
         )
     elif teaching["recognise"]["ms"] is not None:
         rows.append(["Recognising", time_text(teaching["recognise"])])
-    if not teaching["calibrated"]:
-        rows.append(["Warning", "The learner had no calibration windows. Give --calibration, or teach every class."])
     return rows
 
 
@@ -47,5 +52,7 @@ def by_person(teaching: Teaching) -> Table:
 
 def _proved(teaching: Teaching) -> str:
     made, total = teaching["device_windows"], sum(row["windows"] for row in teaching["by_person"])
-    rest = f"; the device answered for {made:,} of {total:,} windows, and its twin for the rest" * (made < total)
+    rest = f"; the device answered for {made:,} of {total:,} windows, and the integer reference for the rest" * (
+        made < total
+    )
     return f"{teaching['mismatched_steps']:,} of {teaching['device_steps']:,} lessons and answers{rest}"

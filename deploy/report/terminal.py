@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 
 from rich import box
+from rich.columns import Columns
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table
+from rich.text import Text
 
 from ...core.console import printable
-from . import event_rows, rows, teaching_rows
-from .events import no_events
+from . import answers, coverage, event_rows, score_tables, teaching_rows, verdict_line, words
 from .schema import Report
 
 PIPED_WIDTH = 160
+MOST_ROWS = 12  # of classes or of people; the page has all
+_STYLES = {"passed": "bold green", "partly": "bold yellow", "failed": "bold red"}
 
 
 def console() -> Console:
@@ -22,29 +26,54 @@ def console() -> Console:
 
 def print_table(heading: Sequence[str], cells: Sequence[Sequence[str]], left: int = 1) -> None:
     """The first `left` columns are text, and the rest figures."""
+    console().print(_table(heading, cells, left))
+
+
+def _table(heading: Sequence[str], cells: Sequence[Sequence[str]], left: int = 1) -> Table:
     table = Table(box=box.SIMPLE_HEAD if heading else None, show_header=bool(heading), pad_edge=False, show_edge=False)
     for index, name in enumerate(heading or [""] * len(cells[0])):
-        table.add_column(name, justify="left" if index < left else "right", overflow="fold")
+        table.add_column(printable(name), justify="left" if index < left else "right", overflow="fold")
     for row in cells:
         table.add_row(*map(printable, row))
-    console().print(table)
+    return table
 
 
 def print_report(report: Report) -> None:
+    """The answers and the scores, between two copies of the verdict. The details are left to the files."""
     out = console()
-    print_table(*rows.layers(report, full=False))
-    out.print()
-    if by_class := (report.get("events") or no_events()).get("by_class"):
-        print_table(*event_rows.tallies("Event", by_class))
+    verdict = Text(printable(verdict_line.title(report)), _STYLES[verdict_line.tone(report)])
+
+    def section(title: str, reply: Text, rows: Sequence[Sequence[str]]) -> None:
         out.print()
-    if (teaching := report.get("teaching")) and teaching["by_person"]:
-        print_table(*teaching_rows.by_person(teaching))
-        out.print()
-    print_table([], rows.headline(report), left=2)
+        out.print(Text.assemble((title, "bold"), " ", reply), soft_wrap=True)
+        if rows:
+            out.print(Padding.indent(_table([], rows, left=2), 2))
+
+    out.print(verdict, soft_wrap=True)
+    for answer in (answers.works(report), answers.fits(report)):
+        section(answer.question, Text(printable(answer.reply), _STYLES[answer.tone]), [row[:2] for row in answer.rows])
+    if steps := report.get("next_steps"):
+        section(answers.NEXT, Text(), [[f"{number}.", step] for number, step in enumerate(steps, 1)])
+    for group in _scores(report):
+        if tables := [_table(*table) for table in group if table[1]]:
+            out.print()
+            out.print(Columns(tables, padding=(1, 5)))
     out.print()
-    for text in rows.scope(report):
+    for text in (*(f"Warning: {text}" for text in answers.warnings(report)), *verdict_line.scope(report)):
         out.print(printable(text), soft_wrap=True)
-    colour = "red" if not report["passed"] else "green" if rows.holds_accuracy(report) else "yellow"
-    out.print(printable(rows.title(report)), style=f"bold {colour}", soft_wrap=True)
-    for failure in report["failures"]:
-        out.print(f"  {printable(failure)}", soft_wrap=True)
+    if failures := verdict_line.failures(report):
+        out.print()
+    for failure in failures:
+        out.print(printable(failure), style="red", soft_wrap=True)
+    out.print(verdict, soft_wrap=True)
+
+
+def _scores(report: Report) -> list[list[words.Table]]:
+    """The tables of a group stand side by side if there is room."""
+    if events := coverage.scored_events(report):
+        groups = [[event_rows.tallies("Event", events.get("by_class", {}))]]
+    else:
+        groups = [[score_tables.by_class(report, MOST_ROWS), score_tables.by_person(report, MOST_ROWS)]]
+    if teaching := report.get("teaching"):
+        groups.append([teaching_rows.by_person(teaching)])
+    return [*groups, [score_tables.comparison(report, full=False)]]

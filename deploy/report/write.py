@@ -1,7 +1,6 @@
 """report.json, report.md, report.html and junit.xml."""
 
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -10,8 +9,9 @@ import jinja2
 
 from ...core.console import printable
 from ..folder.stamps import to_json
-from . import event_rows, robustness, rows, teaching_rows
-from .schema import CheckRow, Report
+from . import answers, coverage, event_rows, robustness, rows, score_tables, teaching_rows, verdict_line, words
+from .schema import Report
+from .soundness import UNIT
 
 
 def markdown(text: object) -> str:
@@ -27,7 +27,10 @@ _ENVIRONMENT = jinja2.Environment(
     keep_trailing_newline=True,
 )
 _ENVIRONMENT.filters["md"] = markdown
-_ENVIRONMENT.globals.update(rows=rows, event_rows=event_rows, robustness=robustness, teaching_rows=teaching_rows)
+_ENVIRONMENT.globals.update(
+    (module.__name__.rpartition(".")[2], module)
+    for module in (answers, coverage, event_rows, robustness, rows, score_tables, teaching_rows, verdict_line, words)
+)
 
 
 def render(template: str, **values: Any) -> str:
@@ -40,24 +43,30 @@ def report_files(report: Report) -> dict[str, bytes | str]:
         name: render(f"failure{Path(name).suffix}" if error else name, report=report)
         for name in ("report.md", "report.html")
     }
-    name, unchecked = f"gaitway.{report['board']['name'] or 'run'}", report.get("unchecked", ())
-    return {**pages, "junit.xml": junit(name, report["checks"], error, unchecked), "report.json": to_json(report)}
+    return {**pages, "junit.xml": junit(report), "report.json": to_json(report)}
 
 
-def junit(name: str, checks: list[CheckRow], rig_error: str | None, unchecked: Sequence[str] = ()) -> bytes:
-    """A test case for each check, and one for the rig. What was not checked is among the suite's properties."""
-    cases = [("Rig", "error", rig_error), *((check["name"], "failure", check["failure"]) for check in checks)]
+def junit(report: Report) -> bytes:
+    """A test case for each check, and one for the rig. The verdict line is a property, and is in the output."""
+    name, title = f"gaitway.{report['board']['name'] or 'run'}", printable(verdict_line.title(report))
+    cases = [("Rig", "error", report.get("rig_error"))]
+    for check in report["checks"]:
+        waiver = f" {verdict_line.WAIVER}" * (check["unit"] == UNIT)
+        cases.append((check["name"], "failure", check["failure"] and check["failure"] + waiver))
     counts = {
         f"{kind}s": str(sum(bool(text) for _, its, text in cases if its == kind)) for kind in ("failure", "error")
     }
     root = ElementTree.Element("testsuites")
     suite = ElementTree.SubElement(root, "testsuite", counts, name=printable(name), tests=str(len(cases)))
-    if unchecked:
-        properties = ElementTree.SubElement(suite, "properties")
+    properties = ElementTree.SubElement(suite, "properties")
+    if unchecked := report.get("unchecked"):
         ElementTree.SubElement(properties, "property", name="not checked", value=", ".join(unchecked))
-    for title, kind, text in cases:
-        case = ElementTree.SubElement(suite, "testcase", classname=printable(name), name=printable(title))
+    ElementTree.SubElement(properties, "property", name="verdict", value=title)
+    for check_name, kind, text in cases:
+        case = ElementTree.SubElement(suite, "testcase", classname=printable(name), name=printable(check_name))
         if text:
             ElementTree.SubElement(case, kind, message=printable(text)).text = printable(text)
+    steps = map(printable, report.get("next_steps", ()))
+    ElementTree.SubElement(suite, "system-out").text = "\n".join([title, *steps])
     ElementTree.indent(root)
     return ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n"

@@ -60,10 +60,10 @@ class Objective:
         accuracy, score = float((predicted == labels).mean()), macro_f1(labels, predicted)
         trial.set_user_attr("accuracy", accuracy)
         trial.set_user_attr("macro_f1", score)
-        note(f"  macro F1 {score:.2%} and accuracy {accuracy:.2%}, in int8 on validation people")
+        note(f"  macro F1 {score:.0%} and accuracy {accuracy:.0%}, in int8 on validation people")
         if self.aim:
             score = event_score(curves, self.aim.false_per_hour)
-            note(f"  {score:.2%} of their events found, less any false triggers over the aim")
+            note(f"  {score:.0%} of their events found, less any false triggers over the aim")
         return score
 
     def _validate(self, trial: optuna.Trial, recipe: Recipe) -> tuple[np.ndarray, list[list[CurvePoint]]]:
@@ -79,7 +79,7 @@ class Objective:
             # Early in a fold, the score says little of where it will end.
             if (step - 1) % self.epochs >= self.epochs // 2 and trial.should_prune():
                 trial.set_user_attr("stopped_at", so_far)
-                note(f"  stopped after epoch {step} of {self.epochs * len(self.folds)}, at macro F1 {so_far:.1%}")
+                note(f"  stopped after epoch {step} of {self.epochs * len(self.folds)}, at macro F1 {so_far:.0%}")
                 raise optuna.TrialPruned
 
         for split, windows in self.folds:

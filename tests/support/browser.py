@@ -18,7 +18,10 @@ FLAGS = (
 # What the browser made of the page. It is added to a copy, since our pages have no script.
 PROBE = """<script>addEventListener("load", () => {
   const all = selector => [...document.querySelectorAll(selector)];
+  const unfolded = document.body.innerText;
+  for (const each of all("details")) each.open = true;
   document.body.dataset.found = JSON.stringify({
+    unfolded,
     text: document.body.innerText,
     headings: all("h1, h2").map(each => each.innerText),
     tags: [...new Set(all("body *").map(each => each.localName))],
