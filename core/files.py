@@ -11,6 +11,7 @@ import tempfile
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -38,11 +39,16 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def text_encoding(data: bytes) -> str:
     """The name of the likeliest codec. The detector sees each word once, because a log's numbers would drown them."""
+    sample = data[:1024]
+    if b"\0" not in sample:  # UTF-16 is known by where its zeros lie, so it stays whole
+        sample = b" ".join(dict.fromkeys((sample if data.isascii() else data).translate(_WORDS_ONLY).split()))
+    return _detect(sample)
+
+
+@lru_cache(maxsize=16)  # the files of a folder mostly have the same words
+def _detect(sample: bytes) -> str:
     import chardet
 
-    sample = data[:1024]
-    if not data.isascii() and b"\0" not in sample:  # UTF-16 is known by where its zeros lie, so it stays whole
-        sample = b" ".join(dict.fromkeys(data.translate(_WORDS_ONLY).split()))
     return chardet.detect(sample, include_encodings=_ENCODINGS, prefer_superset=True)["encoding"] or "utf-8"
 
 
