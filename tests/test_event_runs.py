@@ -86,7 +86,7 @@ def test_with_a_limit_the_twin_scores_the_rest(deployed, folder):
     ],
 )
 def test_each_budget_can_fail(folder, options, failure):
-    assert gaitway("bench", folder, *FAST, "--limit", "3", *options).status == 1
+    assert gaitway("bench", folder, *FAST, "--limit", "3", "--min-accuracy", "0", *options).status == 1
     assert [failure in text for text in report_of(folder)["failures"]] == [True]
 
 

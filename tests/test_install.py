@@ -43,7 +43,7 @@ def test_deploy_works_when_installed(way, tmp_path, monkeypatch):
     )
     assert where.startswith(str(site))
     deploy = [python.with_name("gaitway"), "deploy", *TINY_FLAGS, "--set", "epochs=1", "--limit", "7", "--out", "run"]
-    subprocess.run(deploy, cwd=tmp_path, check=True)
+    subprocess.run([*deploy, "--min-accuracy", "0"], cwd=tmp_path, check=True)
     assert report_of(tmp_path / "run")["passed"]
 
 

@@ -176,12 +176,8 @@ def test_the_real_row_of_pamap2(real_data, tmp_path):
 @pytest.mark.slow
 def test_the_wisdm_windows_deploy_as_a_users_file(real_data, tmp_path):
     file = real_data / "wisdm_v1_1" / "windows_ms2_30users.npz"
-    assert (
-        gaitway(
-            "deploy", "--data", file, "--rate", "20", *TINY_FLAGS, "--link", "semihosting", "--out", tmp_path
-        ).status
-        == 0
-    )
+    brief = *TINY_FLAGS, "--min-accuracy", "0", "--link", "semihosting"
+    assert gaitway("deploy", "--data", file, "--rate", "20", *brief, "--out", tmp_path).status == 0
     report = report_of(tmp_path)
     assert (report["model"]["classes"][1], report["training"]["split"]["method"]) == ("Jogging", "by person")
     assert report["accuracy"]["device"]["accuracy"] > 0.6

@@ -14,6 +14,7 @@ from gaitway.train.disturbances import disturbances, score
 from gaitway.train.trees import linear_scores
 
 HOST = "--board", "host"
+ANY_SCORE = "--min-accuracy=0"  # these models are bad on purpose
 
 
 def deploy(folder, dataset, *flags):
@@ -27,7 +28,8 @@ def deploy(folder, dataset, *flags):
 def run(tmp_path_factory):
     """Person 6 has the sensor on its side."""
     folder, dataset = tmp_path_factory.mktemp("run"), wearers(("sway", "slide"))
-    text, report = deploy(folder, with_samples(dataset, lambda x: x[:, [1, 0, 2, 4, 3, 5]], "6"), "--orientation=fixed")
+    turned = with_samples(dataset, lambda x: x[:, [1, 0, 2, 4, 3, 5]], "6")
+    text, report = deploy(folder, turned, "--orientation=fixed", ANY_SCORE)
     return folder / "run", text, report
 
 
@@ -76,7 +78,7 @@ def test_every_form_of_the_report_has_them(run):
 
 @pytest.mark.slow
 def test_it_warns_only_when_the_baseline_wins(tmp_path):
-    text, report = deploy(tmp_path, wearers(), "--set=learning_rate=1e-6", "--set=epochs=1")
+    text, report = deploy(tmp_path, wearers(), "--set=learning_rate=1e-6", "--set=epochs=1", ANY_SCORE)
     assert "The classical baseline wins: its accuracy is 100%" in text
     assert report["passed"]
     text, report = deploy(tmp_path, wearers())
@@ -87,8 +89,8 @@ def test_it_warns_only_when_the_baseline_wins(tmp_path):
 def test_the_baseline_goes_with_its_own_windows_only(run, tmp_path):
     folder = shutil.copytree(run[0], tmp_path / "copy")
     np.savez(tmp_path / "test.npz", **{name: array[::2] for name, array in np.load(folder / "test.npz").items()})
-    assert gaitway("bench", folder, "--windows", tmp_path / "test.npz").status == 0
+    assert gaitway("bench", folder, "--windows", tmp_path / "test.npz", ANY_SCORE).status == 0
     entry = report_of(folder)["robustness"]
     assert (entry["baseline"], entry["disturbed"]["windows"]) == (None, 30)
-    assert gaitway("bench", folder, "--limit", 4, "--out", tmp_path / "other").status == 0
+    assert gaitway("bench", folder, "--limit", 4, "--out", tmp_path / "other", ANY_SCORE).status == 0
     assert report_of(tmp_path / "other")["robustness"] == run[2]["robustness"]

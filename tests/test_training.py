@@ -21,7 +21,7 @@ def test_a_seed_repeats_exactly():
     assert first == again != other
 
 
-@pytest.mark.parametrize(("refit", "unseen"), [("true", {"5"}), ("false", {"2", "5"})])
+@pytest.mark.parametrize(("refit", "unseen"), [("true", {"5"}), ("false", {"5"}), ("false", {"2", "5"})])
 def test_held_out_people_leave_no_trace(refit, unseen):
     data = waves()
     changed = tuple(
@@ -30,6 +30,8 @@ def test_held_out_people_leave_no_trace(refit, unseen):
     a, b = (
         quick_fit("epochs=2", f"refit={refit}", dataset=each)[0] for each in (data, replace(data, recordings=changed))
     )
+    if "2" in unseen:  # a validation person's fingerprints are kept, so that no later test scores those samples
+        b = replace(b, learnt=a.learnt)
     assert replace(a, training={}).to_bytes() == replace(b, training={}).to_bytes()
 
 
