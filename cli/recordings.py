@@ -28,9 +28,9 @@ def inspect(
     ] = False,
     data: Annotated[DataOptions, Offer(only=FileOptions.model_fields | SourceOptions.model_fields, without=["data"])],
 ) -> None:
-    """Show what is read from some data: rows, rate, channels, units, gaps, classes and people."""
+    """Show what is read from some data: rows, rate, channels, units, gaps, and minutes by class and person."""
     from ..core.console import printable, warn
-    from ..deploy.recordings.inspect import describe_rows, suspect_summary, suspect_table
+    from ..deploy.recordings.inspect import describe_rows, minutes_tables, suspect_summary, suspect_table
     from ..deploy.report.terminal import print_table
 
     facts = functions.inspect_data(data.replace(data=path), plot=plot, suspects=suspects)
@@ -38,6 +38,9 @@ def inspect(
         print(json.dumps(facts, indent=2))
     else:
         print_table([], describe_rows(facts), left=2)
+        for table in minutes_tables(facts):
+            print()
+            print_table(*table)
         if suspects:
             print(f"\n{printable(suspect_summary(facts))}\n")
         if facts.get("suspects"):

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import shutil
+from operator import length_hint
 
 import numpy as np
 import pytest
@@ -12,6 +14,9 @@ from gaitway.core.arrays import pack_arrays
 from gaitway.core.errors import InputError
 from gaitway.core.files import write_files
 from gaitway.core.units import GRAVITY
+from gaitway.deploy.recordings.listen import Line
+from gaitway.deploy.recordings.live import decide_live
+from gaitway.deploy.recordings.recogniser import Recogniser
 from gaitway.ingest.catalog import load_data, read_data
 from gaitway.ingest.dataset import cut_windows
 from gaitway.ingest.options import DataOptions
@@ -157,6 +162,28 @@ def test_predict_from_a_live_board(deployed):
         outcome = gaitway("predict", deployed, "--port", url)
     assert [line.partition("\t")[0] for line in outcome.out.splitlines()] == ['a "fast", one'] * 5
     assert "mg is converted to g" in outcome.err
+
+
+def test_predict_decides_at_the_hop_of_the_compiled_c(deployed, tmp_path):
+    run, content = shutil.copytree(deployed, tmp_path / "run"), text(motion(4, 8))
+    assert gaitway("compile", run, "--stream-hop", "16").status == 0
+    assert "#define MODEL_DETECTOR_HOP 16 " in (run / "c/model.h").read_text()
+    starts = [float(row["start_seconds"]) * 50 for row in predicted(run, tmp_path, content)]
+    assert starts == pytest.approx(list(range(0, 400 - 128 + 1, 16)))
+    titles, *rows = (line.split(",") for line in content.splitlines())
+    lines = iter([Line(0, row, titles) for row in rows])
+    live = [(p.start * 50, length_hint(lines)) for p in decide_live(Recogniser(run), lines, "port", DataOptions())]
+    # Each decision comes with its own last sample, while the later ones are still unread.
+    assert np.allclose(live, [(start, 400 - 128 - start) for start in starts])
+
+
+def test_inspect_shows_who_lacks_which_class(tmp_path):
+    write_files(make_folder(tmp_path, 2), {"rest/p1_a.csv": text(motion(0, 90))})
+    command = "inspect", tmp_path, "--pattern", "{label}/{subject}_*.csv"
+    minutes = json.loads(gaitway(*command, "--json").out)["minutes"]
+    assert minutes["p0"] == pytest.approx(dict.fromkeys(CLASSES, 40 / 60) | {"rest": 0}, abs=1e-3)
+    rows = [line.split() for line in gaitway(*command).out.splitlines()[-3:]]
+    assert rows == [["p0", "0.67", "0.67", "-"], ["p1", "0.67", "0.67", "1.5"], ["All", "1.3", "1.3", "1.5"]]
 
 
 @pytest.mark.parametrize(("every", "where"), [(None, "every row"), (50, "98% of the rows")])

@@ -16,6 +16,7 @@ from ...ingest.options import DataOptions
 from ...ingest.splits.copies import without_copies
 
 SUSPECTS_SHOWN = 20
+CLASSES_ACROSS = 8  # the columns of one table of minutes
 
 
 def data_facts(options: DataOptions, plot: Path | None = None, suspects: bool = False) -> dict[str, Any]:
@@ -42,6 +43,7 @@ def data_facts(options: DataOptions, plot: Path | None = None, suspects: bool = 
         for label, name in enumerate(dataset.classes)
         if windows[label] < TINY_CLASS and not dataset.events
     ]
+    by_class = _samples_by_class(dataset)
     if plot:
         from ..plots import plot_signals
 
@@ -67,10 +69,27 @@ def data_facts(options: DataOptions, plot: Path | None = None, suspects: bool = 
         "events": list(dataset.events),
         "unlabelled_samples": classes[UNLABELLED],
         "people": [{"name": name, "samples": people[name]} for name in dataset.subjects if name != NOBODY],
+        "labelled_samples": by_class,
+        "minutes": _minutes(by_class, dataset.rate_hz),
         "credit": dataset.credit or None,
         "notes": list(dataset.notes),
         "warnings": [*copies, *dataset.warnings, *tiny, *(short_ranges(dataset) if logs else ())],
     }
+
+
+def _samples_by_class(dataset: Dataset) -> dict[str, dict[str, int]]:
+    """For each person. Recordings without a person are under an empty name."""
+    counts = {person: dict.fromkeys(dataset.classes, 0) for person in dataset.subjects}
+    for recording in dataset.recordings:
+        if recording.label != UNLABELLED:
+            counts[recording.subject][dataset.classes[recording.label]] += len(recording.samples)
+    return counts
+
+
+def _minutes(samples: dict[str, dict[str, int]], rate: float | None) -> dict[str, dict[str, float]] | None:
+    if not rate:
+        return None
+    return {person: {name: round(n / rate / 60, 4) for name, n in own.items()} for person, own in samples.items()}
 
 
 def _suspect_facts(dataset: Dataset) -> dict[str, Any]:
@@ -138,6 +157,21 @@ def describe_rows(facts: dict[str, Any]) -> list[list[str]]:
         *([["Credit", facts["credit"]]] if facts["credit"] else []),
         *(["Note", text] for text in facts["notes"][:12]),
     ]
+
+
+def minutes_tables(facts: dict[str, Any]) -> list[tuple[list[str], list[list[str]]]]:
+    """A row for each person and a column for each class. Many classes are spread over several tables."""
+    title, amounts = ("Minutes", facts["minutes"]) if facts["minutes"] else ("Samples", facts["labelled_samples"])
+    names = [each["name"] for each in facts["classes"]]
+    rows = [(person or "no person", own) for person, own in amounts.items()]
+    if len(rows) > 1:
+        rows.append(("All", {name: sum(own[name] for own in amounts.values()) for name in names}))
+
+    def cell(amount: float) -> str:
+        return "-" if not amount else f"{amount:,.0f}" if amount >= 10 else f"{amount:.2g}"
+
+    parts = (names[first : first + CLASSES_ACROSS] for first in range(0, len(names), CLASSES_ACROSS))
+    return [([title, *part], [[person, *(cell(own[name]) for name in part)] for person, own in rows]) for part in parts]
 
 
 def suspect_table(facts: dict[str, Any]) -> tuple[list[str], list[list[str]]]:

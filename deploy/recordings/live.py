@@ -53,9 +53,8 @@ def decide_live(
             _tell(notes, log, recent)
         pushed, unread = pushed + len(samples), 0
         yield from model.predictions(detector.push(model.quantize(samples)), smoother, 0, signal.rate_hz or 1)
-        lacking = (
-            signal.window - pushed if pushed < signal.window else signal.hop - (pushed - signal.window) % signal.hop
-        )
+        hop = model.detector.hop
+        lacking = signal.window - pushed if pushed < signal.window else hop - (pushed - signal.window) % hop
         due = max(round(lacking * lines_per_sample), 1)
         while len(recent) > 2 * signal.window * lines_per_sample:
             recent.popleft()

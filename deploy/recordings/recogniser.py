@@ -8,7 +8,6 @@ import numpy as np
 
 from ...compile.c.signal import Smoother, quantize_samples
 from ...compile.detector.twin import NO_EVENT, UNKNOWN, Decisions
-from ...compile.sources import with_detector
 from ...core.errors import InputError
 from ..folder.run_folder import RunFolder
 
@@ -27,15 +26,12 @@ class Prediction:
 
 
 class Recogniser:
-    """It decides at the hop of the model's signal description, whatever --stream-hop it was compiled with."""
+    """It has the detector that the folder was compiled with, and so decides at that one's hop."""
 
     def __init__(self, folder: Path) -> None:
         run = RunFolder(folder)
         run.check()
-        self.source = run.source()
-        if run.choices().stream_hop:
-            self.source = with_detector(self.source, run.described(), None)
-        self.source = self.source.as_taught()
+        self.source = run.source().as_taught()
         if not (self.source.signal and self.source.detector):
             raise InputError(
                 f"The model in {folder} was imported, so its channels, units and rate are not known. "
