@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 import torch
+from scipy.spatial.transform import Rotation
 from support import gestures
 from support.commands import gaitway, report_of
 from support.models import quick_fit, save_windows
@@ -123,6 +124,29 @@ def test_auto_keeps_axes_that_tell_classes_apart():
     )
     made = choice(dataset)
     assert (made.orientation, "in 0%" in made.reason) == ("fixed", False)
+
+
+def wand():
+    """Each person holds it at another roll about its x axis. Two of its classes are flicks along +x and -x."""
+    dataset = wearers(("bounce", "slide", "twist", "nod", "left", "right"))
+    for person in dataset.subjects:
+        roll = np.kron(np.eye(2), Rotation.from_rotvec([2.4 * int(person), 0, 0]).as_matrix()).astype(np.float32)
+        dataset = with_samples(dataset, lambda x, roll=roll: x @ roll, [person])
+    return dataset
+
+
+def test_auto_does_not_merge_classes_that_differ_in_direction():
+    made = choice(wand())
+    assert (made.orientation, made.reason.endswith("could not tell 'left' from 'right'")) == ("fixed", True)
+
+
+@pytest.mark.slow
+def test_any_gets_a_warning_that_names_the_classes_that_it_merges(tmp_path):
+    assert choice(wearers(any_way=True), "any").warning is None
+    assert "cannot tell 'left' from 'right'," in choice(wand(), changes=["orientation=any"]).warning
+    data = *write_wearers(tmp_path / "logs", wand()), "--window", WINDOW, "--test-subjects", "6"
+    outcome = gaitway("train", *data, *QUICK, "--set=epochs=1", "--orientation", "any", "--out", tmp_path / "run")
+    assert "Warning: Orientation 'any' cannot tell 'left' from 'right'," in outcome.err
 
 
 def test_auto_never_overrules():

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,11 @@ ASKEW_SHARE = 0.15  # of the windows. From this on, wearers differ
 SCATTERED_SHARE = 0.5  # and from this on, there is no usual way to wear it
 TURNING = ("loose", "any")
 TIE, CLEAR_GAIN = 0.01, 0.05  # in accuracy
+# Two classes are merged if a blind model tells them apart in less than the first share of their windows, and one that
+# reads the axes gains at least the second. A coin's toss gets 0.5.
+TOLD_APART, CLEARLY_BETTER = 0.75, 0.2
+PAIR_WINDOWS = 5  # a class with fewer is not judged
+PAIRS_NAMED = 3
 USUAL_LIMIT = 4.0  # of an input that is not clipped
 
 
@@ -35,13 +40,25 @@ class Choice:
     orientation: Orientation  # never auto
     by: str  # who chose: auto, --orientation, the recipe, or --from
     reason: str = ""
+    warning: str | None = None
 
     def __str__(self) -> str:
         name = self.orientation + " (between fixed and any)" * (self.orientation == "loose")
         return f"{name}, by {self.by}" + f": {self.reason}" * bool(self.reason)
 
     def record(self) -> dict[str, Any]:
-        return {"chosen": self.orientation, "by": self.by, "reason": self.reason or None}
+        return {"chosen": self.orientation, "by": self.by, "reason": self.reason or self.warning}
+
+
+class _Trial(NamedTuple):
+    """Two linear models' scores for windows that they were not fitted to. One is blind to how the sensor sits."""
+
+    windows: Windows
+    groups: np.ndarray  # people, or stand-ins for them
+    others: str  # says what the groups are
+    housings: Sequence[Housing]
+    fixed: np.ndarray  # window, class
+    blind: np.ndarray
 
 
 def choose_orientation(
@@ -56,12 +73,31 @@ def choose_orientation(
                 "Name its channels alike but for x, y and z, as in --columns ax,ay,az. Or give --orientation fixed."
             )
         if orientation != "auto":
-            return Choice(orientation, by)
+            return given_orientation(orientation, by, recipe, dataset, split, labels, seed)
     if not sensor_triples(dataset.channels):
         return Choice("fixed", "auto", "no three channels are named as one sensor's x, y and z")
     if not recipe.augment.rotation_degrees:
         return Choice("fixed", "the recipe", "it turns no sensor in training")
-    return _from_windows(dataset, known_windows(dataset, split, recipe, labels, seed), bool(split.leak))
+    windows = known_windows(dataset, split, recipe, labels, seed)
+    if not (trial := _try_both(dataset, windows, bool(split.leak))):
+        return Choice("fixed", "auto", f"{len(windows)} labelled windows are too few to tell")
+    return _from_trial(trial, dataset.classes)
+
+
+def given_orientation(
+    orientation: Orientation, by: str, recipe: Recipe, dataset: Dataset, split: Split, labels: int | None, seed: int
+) -> Choice:
+    """It holds whatever the data says. But `any` gets a warning if it merges classes."""
+    if orientation != "any":
+        return Choice(orientation, by)
+    trial = _try_both(dataset, known_windows(dataset, split, recipe, labels, seed), bool(split.leak))
+    if not (merged := trial and _merged_classes(trial, dataset.classes)):
+        return Choice(orientation, by)
+    warning = (
+        f"Orientation 'any' cannot tell {merged}, as they differ mostly in direction. "
+        "Train with --orientation fixed or loose, or make them one class."
+    )
+    return Choice(orientation, by, warning=warning)
 
 
 def known_windows(dataset: Dataset, split: Split, recipe: Recipe, labels: int | None, seed: int) -> Windows:
@@ -73,7 +109,8 @@ def known_windows(dataset: Dataset, split: Split, recipe: Recipe, labels: int | 
     return windows.take(windows.labels != UNLABELLED)
 
 
-def _from_windows(dataset: Dataset, windows: Windows, without_people: bool) -> Choice:
+def _try_both(dataset: Dataset, windows: Windows, without_people: bool) -> _Trial | None:
+    """None if there are too few windows to hold some out."""
     housings = find_housings(dataset.channels, windows)
     if dataset.events:  # the background must not drown them
         windows = windows.take(
@@ -85,26 +122,60 @@ def _from_windows(dataset: Dataset, windows: Windows, without_people: bool) -> C
     if without_people or len(set(groups)) < 2:
         groups, others = turns_in_time(windows.labels, FOLDS), "other parts of the training recordings"
     if len(set(groups)) < 2:
-        return Choice("fixed", "auto", f"{len(windows)} labelled windows are too few to tell")
-    values, labels = windows.array(), windows.labels
+        return None
+    values = windows.array()
     fixed, blind = (
-        _held_out_right(spectral_features(each), labels, groups) for each in (values, blind_channels(values, housings))
+        _held_out_scores(spectral_features(each), windows.labels, groups)
+        for each in (values, blind_channels(values, housings))
     )
-    askew = _askew_share(values, labels, groups, housings)
+    return _Trial(windows, groups, others, housings, fixed, blind)
+
+
+def _from_trial(trial: _Trial, classes: Sequence[str]) -> Choice:
+    labels = trial.windows.labels
+    fixed, blind = (scores.argmax(1) == labels for scores in (trial.fixed, trial.blind))
+    askew = _askew_share(trial.windows.array(), labels, trial.groups, trial.housings)
     gain, chance = blind.mean() - fixed.mean(), 3 * math.sqrt((blind != fixed).sum()) / len(labels)
     differ = askew is not None and askew >= ASKEW_SHARE and len(labels) >= MIN_WINDOWS
     # A model that is blind to it gives up something, so a tie is not enough unless wearers are seen to differ.
     turns = gain > max(CLEAR_GAIN, chance) or (differ and gain >= -TIE)
     reason = (
-        f"a linear model scores {blind.mean():.0%} on {others} if it is blind to how the sensor sits, "
+        f"a linear model scores {blind.mean():.0%} on {trial.others} if it is blind to how the sensor sits, "
         f"and {fixed.mean():.0%} if not"
     )
     if askew is not None:
         reason += (
             f"; in {askew:.0%} of the windows, gravity is over {ASKEW_DEGREES} degrees from where the others have it"
         )
-    usual = askew is not None and ASKEW_SHARE <= askew < SCATTERED_SHARE
-    return Choice("fixed" if not turns else "loose" if usual else "any", "auto", reason)
+    if not turns:
+        return Choice("fixed", "auto", reason)
+    if askew is not None and ASKEW_SHARE <= askew < SCATTERED_SHARE:
+        return Choice("loose", "auto", reason)
+    if merged := _merged_classes(trial, classes):
+        # A loose model could tell them apart too, but learns that only late in its training.
+        return Choice("fixed", "auto", f"{reason}; but `any` could not tell {merged}")
+    return Choice("any", "auto", reason)
+
+
+def _merged_classes(trial: _Trial, classes: Sequence[str]) -> str:
+    """Names the pairs that only a model that reads the axes tells apart, as "a from b". Empty if there are none."""
+    labels = trial.windows.labels
+    judged = np.flatnonzero(np.bincount(labels) >= PAIR_WINDOWS)
+    if len(judged) < 2:
+        return ""
+
+    def told_apart(scores: np.ndarray) -> np.ndarray:
+        """For each pair: how often a window's own class scores higher than the other, as the mean of both classes."""
+        by_class = {label: scores[labels == label] for label in judged}
+        wins = np.array([(own[:, [label]] > own[:, judged]).mean(0) for label, own in by_class.items()])
+        return (wins + wins.T) / 2
+
+    fixed, blind = told_apart(trial.fixed), told_apart(trial.blind)
+    merged = np.triu((blind < TOLD_APART) & (fixed >= np.maximum(blind + CLEARLY_BETTER, TOLD_APART)), 1)
+    pairs = [f"'{classes[first]}' from '{classes[second]}'" for first, second in judged[np.argwhere(merged)]]
+    return " or ".join(pairs[:PAIRS_NAMED]) + f", nor {len(pairs) - PAIRS_NAMED} more pairs" * (
+        len(pairs) > PAIRS_NAMED
+    )
 
 
 def turns_in_time(labels: np.ndarray, count: int) -> np.ndarray:
@@ -133,12 +204,11 @@ def _directions(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-30)
 
 
-def _held_out_right(features: np.ndarray, labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    right = np.zeros(len(labels), bool)
+def _held_out_scores(features: np.ndarray, labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    scores = np.zeros((len(labels), labels.max() + 1))
     for held in group_folds(groups, FOLDS):
-        scores = linear_scores(features[~held], labels[~held], features[held], labels.max() + 1)
-        right[held] = scores.argmax(1) == labels[held]
-    return right
+        scores[held] = linear_scores(features[~held], labels[~held], features[held], scores.shape[1])
+    return scores
 
 
 def _askew_share(

@@ -15,7 +15,7 @@ from ...ingest.splits.split import Split, untrained_classes
 from ...train.baseline import baseline_scores
 from ...train.earlier import earlier_recipe
 from ...train.event_settings import Given, suit_events
-from ...train.orientation import Choice, choose_orientation, known_windows, oriented
+from ...train.orientation import Choice, choose_orientation, given_orientation, known_windows, oriented
 from ...train.plan import Plan, Task
 from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe, sets_input_limit
 from ..events.tuning import Aim, tune_detector, tuned_across
@@ -89,7 +89,7 @@ def _trained(
         recipe = earlier_recipe(start, options.recipe, options.changes)
         recipe, choice = (
             suit_events(dataset, split, recipe, Given(True, True, True))[1],
-            Choice(start.orientation, "--from"),
+            given_orientation(start.orientation, "--from", recipe, dataset, split, options.labels, options.seed),
         )
     recipe = _validating(recipe, task)
     if not start:
@@ -122,6 +122,7 @@ def _validating(recipe: Recipe, task: Task) -> Recipe:
 
 def describe_choice(choice: Choice, recipe: Recipe) -> None:
     note(f"Orientation: {choice}.")
+    warn([choice.warning] if choice.warning else [])
     network = recipe.network
     if choice.orientation != "fixed" and network.gravity and network.experts[0] == 1 and choice.by == "auto":
         note("Gravity is found anew in each window, so this model will not stream. With --set gravity=false it does.")

@@ -18,8 +18,12 @@ MOTIONS = {
     "sway": [0.5, 0, 0, 0, 0, 0],
     "twist": [0, 0, 0, 0, 0, 2],
     "rock": [0, 0, 0, 2, 0, 0],
+    "nod": [0, 0, 0, 0, 2, 0],
     "slide": [0, 0.5, 0, 0, 0, 0],  # only the sensor's own axes tell it from swaying
+    "left": [1, 0, 0, 0, 0, 0],
+    "right": [-1, 0, 0, 0, 0, 0],
 }
+FLICKS = ("left", "right")  # their wave is sharp one way and gentle the other
 QUICK = ["--set=widths=8,8,8", "--set=epochs=12", "--set=batch_size=16", "--set=learning_rate=0.02", "--set=experts=1"]
 
 
@@ -32,7 +36,8 @@ def wearers(classes=("bounce", "sway", "twist"), people=range(1, 7), any_way=Fal
     random, recordings = np.random.default_rng(people[0]), []
     for person in people:
         for label, name in enumerate(classes):
-            wave = np.sin(TIME * random.uniform(0.4, 0.6) + random.uniform(0, 6)) * MOTIONS[name]
+            wave = np.sin(TIME * random.uniform(0.4, 0.6) + random.uniform(0, 6))
+            wave = (np.exp(2 * wave) / 3 - 0.75 if name in FLICKS else wave) * MOTIONS[name]
             samples = (wave + random.normal([0, 0, 1, 0, 0, 0], NOISE, wave.shape)).astype(np.float32)
             recordings.append(Recording(turn(samples, person) if any_way else samples, label, str(person)))
     return Dataset("wearers", "", CHANNELS, 50.0, tuple(classes), tuple(recordings), (), WINDOW, WINDOW // 2)
