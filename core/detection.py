@@ -65,8 +65,13 @@ class Familiar(Settings):
             raise ValueError("each class needs a radius and as many centres as the others, each as long as the weights")
         return self
 
+    def has_roughness(self, channels: int) -> bool:
+        """Whether a signature ends with one more value: how much the signal changes from one sample to the next."""
+        return len(self.weights) == signature_size(channels) + 1
+
     def fits(self, window: int, channels: int, classes: int) -> bool:
-        return self.points <= window and (len(self.radii), len(self.weights)) == (classes, signature_size(channels))
+        size = signature_size(channels) + self.has_roughness(channels)
+        return self.points <= window and (len(self.radii), len(self.weights)) == (classes, size)
 
 
 class Tuning(Settings):

@@ -23,9 +23,13 @@ from gaitway.compile.ops.elementwise import PROBABILITY
 from gaitway.compile.sources import from_saved
 from gaitway.core.detection import Detection
 from gaitway.core.files import write_files
-from gaitway.deploy.events.tuning import tune_detector
+from gaitway.core.model_file import load_model
+from gaitway.deploy.events.tuning import fit_detection, tune_detector
 from gaitway.firmware_bridge.elf import footprint
-from gaitway.ingest.splits.split import split_people
+from gaitway.ingest.catalog import read_data
+from gaitway.ingest.dataset import Recording
+from gaitway.ingest.options import DataOptions
+from gaitway.ingest.splits.split import Split, split_people
 from gaitway.profiles.board import load_core
 
 STRICT = ["-Wall", "-Wextra", "-Werror"]
@@ -282,3 +286,54 @@ def test_strange_motion_is_unknown_and_a_new_person_is_not(steady, learnt_from):
     assert set(odd.state) == {UNKNOWN}
     assert not odd.faulty.any()
     assert frozen.faulty[2:].all()
+
+
+@pytest.fixture(scope="module")
+def demo(trained):
+    """Decides with a model of the demo data, whose detector is fitted to some people."""
+    model, dataset = load_model(trained / "model.safetensors"), read_data(DataOptions())
+    graph = from_saved(model, ISAS["scalar"]).graph
+
+    def fitted_to(people):
+        detection = fit_detection(graph, model.signal, dataset, Split(tuple(people), (), ()))
+        settings = detector_settings(graph, model.signal, detection)
+        return lambda samples: detect(graph, settings, quantize_samples(model.signal, graph.input.q, samples))
+
+    return dataset, fitted_to
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("people", ["3", "15", "247", "13457"])
+def test_the_unknown_state_costs_new_people_few_right_decisions(demo, people):
+    dataset, fitted_to = demo
+    decide, lost = fitted_to(people), []
+    for recording in (r for r in dataset.recordings if r.subject in set("1234567") - set(people)):
+        decisions = decide(recording.samples)
+        lost += list((decisions.levels.argmax(1) == recording.label) & (decisions.state == UNKNOWN))
+    assert len(lost) > 500
+    assert np.mean(lost) < 0.015
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("strength", [0.5, 1, 4])
+def test_noise_of_any_strength_is_unknown(demo, strength):
+    dataset, fitted_to = demo
+    samples = np.concatenate([recording.samples for recording in dataset.recordings])
+    noise = np.random.default_rng(0).normal(samples.mean(0), strength * samples.std(0), (1000, 6))
+    assert set(fitted_to("13457")(noise).state) == {UNKNOWN}
+
+
+def test_a_posture_outside_the_inputs_range_is_no_fault_of_the_sensor():
+    """One wearer's z axis hardly varies, so the range for it is narrow. The next one lies tilted by 25 degrees."""
+    lying = np.random.default_rng(0).normal([0, 1, 0], 0.02, (400, 3)).astype(np.float32)
+    swinging = lying + np.outer(np.sin(np.arange(400) / 3), [1, 1, 0]).astype(np.float32)
+    recordings = tuple(Recording(own, label, p) for p in "123" for label, own in enumerate((lying, swinging)))
+    dataset = replace(waves(("lying", "swinging"), people=3), recordings=recordings)
+    model = tune_detector(quick_fit("epochs=1", "input_limit=3", dataset=dataset)[0], dataset, split_people(dataset))
+    graph = from_saved(model, ISAS["scalar"]).graph
+    settings = detector_settings(graph, model.signal, model.detection)
+    tilted = quantize_samples(model.signal, graph.input.q, lying + np.array([0, -0.09, 0.42]))
+    assert (tilted[:, 2] == 127).all()
+    assert not detect(graph, settings, tilted).faulty.any()
+    tilted[:, 0] = 127  # which no posture reaches
+    assert detect(graph, settings, tilted).faulty[3:].all()

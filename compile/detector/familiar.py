@@ -4,11 +4,11 @@ The signature comes from the samples, not from the network. A network is trained
 classes, so in its features strange motion looks much like familiar motion.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.detection import SIGNATURE_CHANNELS, Familiar
+from ...core.detection import SIGNATURE_CHANNELS, Familiar, signature_size
 from ..graph import Quant
 
 FAR = 64  # the remoteness of a window on its class's radius
@@ -31,15 +31,33 @@ class Fitting:
     own_spread: float = 1
     # In deviations of each value. A posture's windows lie so close that any fidget would be too far.
     least_radius: float = 1.35
+    # The least radius of a class that n people recorded grows by this share over n squared, since few people
+    # cannot show how far others differ from them.
+    few_people: float = 0
+    # The say of each channel's share of the movement, against 1 for every other value. It tells new motion best.
+    shares_say: float = 1
+    # The same for the roughness, which tells noise and vibration from a body's motion. At 0, signatures lack it.
+    roughness_say: float = 0
 
     def points_of(self, window: int) -> int:
         return min(self.points, window)
 
 
-# Smoothing makes the share of familiar decisions greater than that of single windows.
-STEADY = Fitting(points=20, table_bytes=400, share=0.835, emphasis=0.3, own_spread=0.5, least_radius=1.45)
+# An unknown state counts as wrong, so the radii cost a new wearer about as many right decisions as smoothing gains.
+STEADY = Fitting(
+    points=20,
+    table_bytes=420,
+    share=0.98,
+    own_spread=0.5,
+    least_radius=1.7,
+    few_people=1,
+    shares_say=2,
+    roughness_say=3,
+)
 # Calibration windows do not say whose they are, so their radii need room for new people.
-CALIBRATION = replace(STEADY, share=0.98, margin=1.5)
+CALIBRATION = Fitting(
+    points=20, table_bytes=400, share=0.98, margin=1.5, emphasis=0.3, own_spread=0.5, least_radius=1.45
+)
 # An unknown event is a missed one. Decisions come more often, and the triggers take some of the flash.
 EVENTS = Fitting(points=16, table_bytes=200, share=0.99, margin=1.5)
 
@@ -56,9 +74,13 @@ def point_offsets(window: int, points: int) -> np.ndarray:
     return window - 1 - window // points * np.arange(points)
 
 
-def signatures(windows: np.ndarray, points: int) -> np.ndarray:
-    """For int8 windows: each channel's mean, its share of the movement, all the movement, and the correlations."""
-    x = windows[:, point_offsets(windows.shape[1], points), :SIGNATURE_CHANNELS].astype(np.int64)
+def signatures(windows: np.ndarray, points: int, roughness: bool = False) -> np.ndarray:
+    """For int8 windows: each channel's mean, its share of the movement, all the movement, and the correlations.
+
+    The `roughness` comes last: the change from each point to the sample after it, in relation to all the movement.
+    """
+    offsets = point_offsets(windows.shape[1], points)
+    x = windows[:, offsets, :SIGNATURE_CHANNELS].astype(np.int64)
     sums = x.sum(1)
     products = points * (x.swapaxes(1, 2) @ x) - sums[:, :, None] * sums[:, None]
     deviations = _root(products.diagonal(axis1=1, axis2=2) + (NOISE * points) ** 2)
@@ -66,6 +88,9 @@ def signatures(windows: np.ndarray, points: int) -> np.ndarray:
     later, earlier = np.tril_indices(x.shape[2], -1)
     correlations = _divide(64 * products[:, later, earlier], deviations[:, later] * deviations[:, earlier])
     parts = [_divide(sums, points), 127 * deviations // total, _root(16 * total // points), correlations]
+    if roughness:
+        change = np.abs(windows[:, offsets[1:] + 1, :SIGNATURE_CHANNELS] - x[:, 1:]).sum((1, 2))
+        parts.append(np.minimum(64 * change[:, None] // total, 127))
     return np.concatenate(parts, axis=1)
 
 
@@ -90,7 +115,7 @@ def learn_familiar(examples: Examples, classes: int, quant: Quant, window: int, 
         others = folds != fold
         judged = ~others & np.isin(labels, labels[others])
         if judged.any():
-            table = _centres(values[others], labels[others], classes, count, fitting.emphasis)
+            table = _centres(values[others], labels[others], classes, count, fitting)
             distances[judged] = _distances(*table, values[judged], labels[judged])
     usual = np.full(classes, np.nan)
     for label in range(classes):
@@ -98,9 +123,10 @@ def learn_familiar(examples: Examples, classes: int, quant: Quant, window: int, 
         usual[label] = max(np.quantile(own, 0.8), FAR) ** fitting.own_spread if len(own) >= MIN_WINDOWS else np.nan
     ratios = distances / usual[labels]
     reach = np.nanquantile(ratios, fitting.share) * fitting.margin if np.isfinite(ratios).any() else np.nan
-    least = values.shape[1] * (16 * fitting.least_radius) ** 2
+    people = np.array([max(len(set(examples.people[labels == label])), 1) for label in range(classes)])
+    least = values.shape[1] * (16 * fitting.least_radius * (1 + fitting.few_people / people**2)) ** 2
     radii = np.nan_to_num(usual * reach, nan=_BOUNDLESS).clip(least, _BOUNDLESS)
-    centres, weights = _centres(values, labels, classes, count, fitting.emphasis)
+    centres, weights = _centres(values, labels, classes, count, fitting)
     return Familiar(
         input_scale=quant.scale,
         input_zero_point=quant.zero_point,
@@ -121,7 +147,7 @@ def _by_time(labels: np.ndarray) -> np.ndarray:
 
 
 def _centres(
-    values: np.ndarray, labels: np.ndarray, classes: int, count: int, emphasis: float
+    values: np.ndarray, labels: np.ndarray, classes: int, count: int, fitting: Fitting
 ) -> tuple[np.ndarray, np.ndarray]:
     """And the weights, in which each class has the same say."""
     centres, variances, scale = np.zeros((classes, count, values.shape[1])), [], values.std(0) + 0.5
@@ -131,7 +157,10 @@ def _centres(
         centres[label] = [own[sides == side % (sides.max() + 1)].mean(0) for side in range(count)]
         variances.append(((own - centres[label, sides]) ** 2).mean(0))
     within = np.mean(variances, 0) + NOISE**2
-    say = ((values.var(0) + NOISE**2) / within) ** (2 * emphasis)
+    say = ((values.var(0) + NOISE**2) / within) ** (2 * fitting.emphasis)
+    channels = max(n for n in range(1, SIGNATURE_CHANNELS + 1) if signature_size(n) <= len(say))
+    say[channels : 2 * channels] *= fitting.shares_say
+    say[signature_size(channels) :] *= fitting.roughness_say
     weights = np.minimum(256 * np.sqrt(say / say.mean() / within), 256 / NOISE)
     return centres.round().astype(np.int64), weights.round().astype(np.int64)
 

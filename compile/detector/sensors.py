@@ -13,6 +13,7 @@ POINTS = 8  # about this many samples of each hop are looked at
 MOVING = 16  # a channel moves if it spans this many steps in a hop
 MARGIN = 3  # a fault lasts this many times as long as anything that a sound sensor was seen to do
 FINE_HOP = 8
+TILT = 0.5  # of a field's strength: how far an axis moves if a new wearer's posture differs by 30 degrees
 AT_ZERO, OFF_ZERO = 1, 12  # a sensor's steps from zero, over its axes: up to the first, and beyond the second
 
 
@@ -91,6 +92,26 @@ def learn_checks(signal: Signal, quant: Quant, recordings: Sequence[np.ndarray])
         frozen=limits[-1] if recordings and longest[-1] < FINE_HOP else None,
         feels_field=tuple(feels_field),
     )
+
+
+def allow_for_tilt(checks: SensorChecks, signal: Signal, quant: Quant, windows: np.ndarray) -> SensorChecks:
+    """Drops the checks of each axis that a tilted posture would clip, since it then looks saturated and stuck.
+
+    The input's range follows the training `windows`, so it is narrow where a few people all wore the sensor alike.
+    """
+    means, clips = windows.mean(1), np.zeros(len(signal.channels), bool)
+    steps = (np.array([[-128], [127]]) - quant.zero_point) * quant.scale
+    bottom, top = steps * signal.deviation + signal.mean
+    for sensor in np.flatnonzero(checks.feels_field):
+        own = slice(sensor * SENSOR_AXES, (sensor + 1) * SENSOR_AXES)
+        field = np.median(np.linalg.norm(means[:, own], axis=1))
+        low, high = (means[:, own].min(0) - TILT * field, means[:, own].max(0) + TILT * field)
+        clips[own] = (np.maximum(low, -field) < bottom[own]) | (np.minimum(high, field) > top[own])
+
+    def kept(limits: Sequence[int | None]) -> tuple[int | None, ...]:
+        return tuple(None if clipped else limit for limit, clipped in zip(limits, clips, strict=True))
+
+    return checks.model_copy(update={"stuck": kept(checks.stuck), "saturated": kept(checks.saturated)})
 
 
 def _feels_field(signal: Signal, quant: Quant, recordings: Sequence[np.ndarray]) -> list[bool]:

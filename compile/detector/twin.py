@@ -87,7 +87,8 @@ class Detector:
         best, unknown = levels.argmax(1), faulty
         if familiar := settings.familiar:
             own = best < settings.classes
-            remote = np.where(own, remoteness(familiar, signatures(windows, familiar.points), best * own), FARTHEST)
+            values = signatures(windows, familiar.points, familiar.has_roughness(settings.channels))
+            remote = np.where(own, remoteness(familiar, values, best * own), FARTHEST)
             if self.learner:  # what is like a class's examples is familiar too
                 taught = np.minimum(remote, costs[np.arange(count), best] * FAR // FAMILIAR_COST)
                 remote = np.where(self.learner.examples[best] > 0, taught, remote)

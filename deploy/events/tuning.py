@@ -10,7 +10,7 @@ import numpy as np
 from ...compile.c.isa.scalar import PORTABLE
 from ...compile.c.signal import quantize_samples
 from ...compile.detector.familiar import EVENTS, STEADY, Examples, learn_familiar, signatures
-from ...compile.detector.sensors import learn_checks
+from ...compile.detector.sensors import allow_for_tilt, learn_checks
 from ...compile.detector.settings import detector_settings, steady_smoothing
 from ...compile.graph import Graph
 from ...compile.sources import from_saved
@@ -79,7 +79,7 @@ def fit_detection(
     model = _Model(graph, signal, housings)
     if dataset.events:
         return _for_events(model, dataset, split, aim, tolerance_s)
-    return _steady(model, dataset, split.train + split.validation)
+    return _steady(model, dataset, split)
 
 
 def model_streams(dataset: Dataset, people: Sequence[str], classes: Sequence[str]) -> EventStreams:
@@ -102,23 +102,25 @@ def _smoothing(signal: Signal) -> int:
     return max(round(SMOOTHING * signal.window), 1)
 
 
-def _signatures(model: _Model, windows: np.ndarray, points: int) -> np.ndarray:
+def _signatures(model: _Model, windows: np.ndarray, points: int, roughness: bool = False) -> np.ndarray:
     """To a model of any orientation, a turned sensor must be no unknown motion."""
     worn = turned_at_random(windows, model.housings)
-    return signatures(quantize_samples(model.signal, model.graph.input.q, worn), points)
+    return signatures(quantize_samples(model.signal, model.graph.input.q, worn), points, roughness)
 
 
-def _steady(model: _Model, dataset: Dataset, people: Sequence[str]) -> Detection:
+def _steady(model: _Model, dataset: Dataset, split: Split) -> Detection:
     graph, signal, _ = model
     quant, points = graph.input.q, STEADY.points_of(signal.window)
-    windows = cut_windows(dataset, people)
+    windows = cut_windows(dataset, split.train + split.validation)
     samples = quantize_samples(signal, quant, windows.samples)
     recordings = [samples[first : last + 1] for first, last in np.unique(windows.bounds, axis=0)]
     windows = windows.take(np.arange(0, len(windows), -(-len(windows) // MAX_WINDOWS)))
-    examples = Examples(_signatures(model, windows.array(), points), windows.labels, windows.subjects)
+    # Without people's ids, the parts of the split may all be of one person.
+    values, people = windows.array(), np.zeros(len(windows)) if split.leak else windows.subjects
+    examples = Examples(_signatures(model, values, points, roughness=True), windows.labels, people)
     return Detection(
         smoothing=steady_smoothing(signal),
-        checks=learn_checks(signal, quant, recordings),
+        checks=allow_for_tilt(learn_checks(signal, quant, recordings), signal, quant, values),
         familiar=learn_familiar(examples, len(signal.classes), quant, signal.window, STEADY),
     )
 
