@@ -114,6 +114,8 @@ def test_a_stored_model_is_not_trained_again_and_predicts_as_it_did(stored):
     assert (outcome.status, "The trained model is up to date" in outcome.err) == (0, True), outcome.err
     table = stored / "trained" / "predictions" / "walk.csv"
     then = table.read_text().splitlines()
+    # Those releases predicted at the model's own hop, although the folder is compiled with a --stream-hop.
+    assert gaitway("compile", "trained").status == 0
     assert gaitway("predict", "trained", "walk.csv").status == 0
     assert [line[: len(old)] for old, line in zip(then, table.read_text().splitlines(), strict=True)] == then
 
