@@ -55,6 +55,11 @@ def chance_margin(gains: np.ndarray, blocks: np.ndarray, tests: int = 1) -> floa
     return float(ndtri(1 - (1 - CONFIDENCE) / tests) * np.sqrt(np.square(np.bincount(blocks, gains)).sum()))
 
 
+def rough(value: float) -> str:
+    """A rate or a length of time that rests on a few events, with no more digits than those deserve."""
+    return f"{value:.2g}" if value < 10 else f"{value:,.0f}"
+
+
 def _half_width(right: np.ndarray, groups: np.ndarray) -> float:
     """Of Student's interval for the share, with each group as one observation."""
     from scipy.special import stdtrit

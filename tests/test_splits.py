@@ -184,3 +184,20 @@ def test_a_class_of_copies_is_refused(tmp_path):
     again = [replace(r, label=2) for r in data.recordings if r.label == 0]
     with pytest.raises(InputError, match="Every recording of 'wave' is a copy"):
         loaded(tmp_path, replace(data, classes=(*data.classes, "wave"), recordings=(*data.recordings, *again)))
+
+
+@pytest.mark.parametrize("lengths", [6, 7, 9, 14])
+def test_one_short_recording_of_each_class_is_enough(tmp_path, lengths):
+    own = (r for r in wearers().recordings if r.subject == "1")
+    short = tuple(replace(r, samples=np.resize(r.samples, (lengths * WINDOW, 6))) for r in own)
+    random = np.random.default_rng(0)
+    short = tuple(replace(r, samples=r.samples + random.normal(0, 0.01, r.samples.shape)) for r in short)
+    dataset, split = loaded(tmp_path, replace(wearers(), recordings=short))
+    for part in (split.train, split.validation, split.test):
+        assert set(cut_windows(dataset, part).labels) == set(range(len(dataset.classes)))
+
+
+def test_too_little_for_a_test_is_refused(tmp_path):
+    short = tuple(replace(r, samples=r.samples[: 3 * WINDOW]) for r in wearers().recordings if r.subject == "1")
+    with pytest.raises(InputError, match=f"too short to hold out a test. Record at least {6 * WINDOW} samples"):
+        loaded(tmp_path, replace(wearers(), recordings=short))

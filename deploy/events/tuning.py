@@ -16,6 +16,7 @@ from ...compile.graph import Graph
 from ...compile.sources import from_saved
 from ...core.detection import Detection, Familiar, Triggers, Tuning
 from ...core.errors import InputError
+from ...core.intervals import rough
 from ...core.layers import Housing
 from ...core.model_file import SavedModel
 from ...core.signal import Signal
@@ -226,19 +227,19 @@ def _doubts(tally: Tally, aim: float) -> list[str]:
     """Even without any false trigger, it takes 3 / aim hours to show with 95% confidence that the rate is under aim."""
     doubts, interval = [], tally.false_per_hour_interval
     if interval and aim * tally.hours < 3:
-        needed = f"It takes at least {3 / aim:.3g} hours" if aim else "No length of recording can show a rate of 0"
+        needed = f"It takes at least {rough(3 / aim)} hours" if aim else "No length of recording can show a rate of 0"
         doubts.append(
-            f"The thresholds were tuned on {tally.hours:.3g} hours, too few to support {aim:g} false triggers an hour: "
-            f"the {tally.false} there could mean up to {interval[1]:.3g}. {needed}. Record more ordinary wear."
+            f"The thresholds were tuned on {rough(tally.hours)} hours, too few to support {aim:g} false triggers an "
+            f"hour: the {tally.false} there could mean up to {rough(interval[1])}. {needed}. Record more ordinary wear."
         )
     if interval and interval[0] > aim:
         doubts.append(
             f"No threshold that still finds events gives {aim:g} false triggers an hour: tuning saw "
-            f"{tally.false_per_hour:.3g}. Look for events without a label, or record more of what sets it off."
+            f"{rough(tally.false / tally.hours)}. Look for events without a label, or record more of what sets it off."
         )
     elif tally.false > aim * tally.hours:
         doubts.append(
-            f"Tuning saw {tally.false_per_hour:.3g} false triggers an hour. That is over the aim of {aim:g}, but "
-            "within chance of it. Lower --false-per-hour for higher thresholds, which miss more events."
+            f"Tuning saw {rough(tally.false / tally.hours)} false triggers an hour. That is over the aim of {aim:g}, "
+            "but within chance of it. Lower --false-per-hour for higher thresholds, which miss more events."
         )
     return doubts

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...core.intervals import rough
 from .coverage import real_people
 from .schema import Detector, Events, Recordings, Report, Tally, Timeline
 from .words import MISSING, Table, number, percent, size, with_interval
@@ -11,7 +12,7 @@ MAX_DRAWN = 60  # recordings
 
 
 def rate(value: float | None) -> str:
-    return MISSING if value is None else f"{value:.2g}" if value < 10 else f"{value:,.0f}"
+    return MISSING if value is None else rough(value)
 
 
 def seconds(value: float | None) -> str:

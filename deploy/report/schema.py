@@ -277,6 +277,7 @@ class Teaching(TypedDict):
     examples: int | None
     before: Figure
     after: Figure
+    interval: NotRequired[Interval | None]  # of `after`
     by_person: list[Taught]
     flash_bytes: Figure
     ram_bytes: Figure

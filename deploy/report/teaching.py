@@ -6,6 +6,7 @@ import numpy as np
 
 from ...compile.learner.twin import Learner
 from ...compile.options import EXAMPLES
+from ...core.intervals import interval
 from ...firmware_bridge.build import model_footprint
 from ...profiles.board import Board
 from ..device.measurement import Measurement
@@ -28,11 +29,10 @@ def teaching_entry(
         return None
     name, signal = compiled.choices.name, compiled.model.signal
     files = {file: text for file, text in compiled.sources().items() if file in (f"{name}.h", f"{name}_learner.c")}
-    sizes, people, ran = (
-        model_footprint(compiled.choices.board, files, name),
-        [row for each in scored or filter(None, [proof]) for row in by_person(each)],
-        proof and proof.steps,
-    )
+    sizes, ran = model_footprint(compiled.choices.board, files, name), proof and proof.steps
+    scored = scored or ([proof] if proof else [])
+    people = [row for each in scored for row in by_person(each)]
+    after = float(np.mean([row["after"] for row in people])) if people else None
     rate = measured.ticks_per_instruction if measured else 1
     counts = Learner(settings).examples.tolist()
     built_in = (
@@ -45,7 +45,8 @@ def teaching_entry(
         "built_in": built_in,
         "examples": None if built_in else EXAMPLES,
         "before": float(np.mean([row["before"] for row in people])) if people else None,
-        "after": float(np.mean([row["after"] for row in people])) if people else None,
+        "after": after,
+        "interval": None if after is None else _interval(scored, after),
         "by_person": people,
         "flash_bytes": sizes.flash if sizes else None,
         "ram_bytes": settings.state_bytes,
@@ -71,6 +72,19 @@ def by_person(proof: TeachingProof) -> list[schema.Taught]:
         }
         for wearer in proof.wearers
     ]
+
+
+def _interval(proofs: Sequence[TeachingProof], mean: float) -> schema.Interval:
+    """That of all the wearers' later windows, widened to hold the mean over the wearers if it must be."""
+    right, labels, people = [], [], []
+    for proof in proofs:
+        assert proof.test.labels is not None
+        for wearer in proof.wearers:
+            labels.append(proof.test.labels[wearer.later])
+            right.append(proof.answers[wearer.later] == labels[-1])
+            people.append(np.full(len(wearer.later), wearer.name))
+    low, high = interval(np.concatenate(right), np.concatenate(labels), np.concatenate(people))
+    return [min(low, mean), max(high, mean)]
 
 
 def lessons_row(proof: TeachingProof) -> schema.CheckRow:

@@ -1,7 +1,7 @@
 """Teaching in words, for the terminal, Markdown and HTML."""
 
 from .schema import Report, Teaching
-from .words import Table, number, percent, size, time_text
+from .words import Table, number, percent, size, time_text, with_interval
 
 
 def headline(report: Report) -> list[list[str]]:
@@ -11,10 +11,11 @@ def headline(report: Report) -> list[list[str]]:
     if built_in := teaching["built_in"]:
         rows.append(["Built in", "Examples of " + ", ".join(f"{name} ({count})" for name, count in built_in.items())])
     if people:
-        how = "by the model alone" if built_in else f"before; {teaching['examples']} windows a class"
-        spread = f"; the mean of {len(people)} people, the worst {percent(min(row['after'] for row in people))}"
-        text = f"{percent(teaching['after'])} ({percent(teaching['before'])} {how}{spread * (len(people) > 1)})"
-        rows.append(["After teaching", text])
+        text = with_interval(teaching["after"], teaching.get("interval"))
+        text += "" if built_in else f" with {teaching['examples']} windows a class"
+        text += f", against {percent(teaching['before'])} by the model alone"
+        spread = f". That is the mean of {len(people)} people; the worst has {percent(min(r['after'] for r in people))}"
+        rows.append(["After teaching", text + spread * (len(people) > 1)])
     return rows
 
 

@@ -37,6 +37,11 @@ def split_data(dataset: Dataset, options: DataOptions, known: PublicSet | None) 
 def within_recordings(dataset: Dataset, cause: str) -> tuple[Dataset, Split]:
     """`cause` says why no person can be held out."""
     dataset, method = holdout.without_people(dataset)
+    if not dataset.events and TEST not in dataset.scorable_subjects:
+        raise InputError(
+            f"{dataset.name} is too short to hold out a test. Record at least "
+            f"{holdout.FEWEST_LENGTHS * dataset.window:,} samples of each class, or use a shorter --window."
+        )
     leak = f"{cause}, so the test is of people who were trained on. Expect less for new people."
     return dataset, replace(_STAND_INS, method=method, leak=leak)
 

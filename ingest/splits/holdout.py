@@ -14,6 +14,7 @@ from .overlap import touches
 
 PARTS = TRAIN, VALIDATION, TEST = "train", "validation", "test"
 SHARES = {TRAIN: 0.6, VALIDATION: 0.15, TEST: 0.25}
+FEWEST_LENGTHS = 6  # of a window, that a class needs to be cut by time: two to train on, and two for each other part
 
 
 def part_named(name: str) -> str | None:
@@ -91,6 +92,9 @@ def _by_time(dataset: Dataset) -> Iterator[Recording]:
         usable = [recording for recording in recordings if len(recording.samples) >= dataset.window]
         total, start = sum(len(recording.samples) for recording in usable), 0
         ends = np.round(np.cumsum([0, *SHARES.values()]) * total).astype(int)
+        if total >= FEWEST_LENGTHS * dataset.window:  # each held-out part gets room for its gap and a window
+            ends[2] = min(ends[2], total - 2 * dataset.window)
+            ends[1] = min(ends[1], ends[2] - 2 * dataset.window)
         for recording in usable:
             length = len(recording.samples)
             for part, low, high in zip(PARTS, ends - start, ends[1:] - start, strict=False):
