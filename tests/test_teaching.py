@@ -183,7 +183,8 @@ def test_windows_with_numbers_for_labels_and_no_channel_names(folder):
     outcome = gaitway("teach", folder, "--data", folder / "test.npz", "--examples", "100")
     assert (outcome.status, "taught as one wearer" in outcome.err) == (0, True), outcome.err
     assert examples_in(folder) == [30, 30, 30, 0]
-    assert RunFolder(folder).test_file().name == "test.npz"
+    assert gaitway("bench", folder, "--limit", "3", ANY_SCORE).status == 0
+    assert report_of(folder)["accuracy"]["origin"] == "test.npz"
 
 
 @pytest.mark.slow
