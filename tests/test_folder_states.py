@@ -22,7 +22,7 @@ def world(tmp_path_factory):
     """Two sets of data, two quick boards, and a run whose files can stray into another."""
     root = tmp_path_factory.mktemp("world")
     for people in (4, 5):
-        save_windows(root / f"{people}.npz", waves(people=people))
+        save_windows(root / f"{people}.npz", waves(people=people, in_phase=True))
     (root / "desk.toml").write_text('extends = "host"\n')
     flags = "--board", "host", "--limit", "3", "--seed", "9", "--test-subjects", "2"
     assert gaitway("deploy", "--data", root / "4.npz", *WAVE_FLAGS, *flags, "--out", root / "other").status == 0
