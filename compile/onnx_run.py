@@ -13,7 +13,9 @@ def run_onnx(model: bytes, windows: np.ndarray, optimised: bool = True) -> np.nd
     options.intra_op_num_threads, options.log_severity_level = 1, 4
     if not optimised:
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
-    session = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    # Fused int8 kernels depend on the processor and the version, and older versions fuse a Pad into a pool wrongly.
+    options.add_session_config_entry("session.disable_quant_qdq", "1")
+    session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"], disabled_optimizers=["Pad_Fusion"])
     inputs = [end for end in session.get_inputs() if not end.name.startswith(STATE)]
     states = {end.name: np.zeros(end.shape, np.float32) for end in session.get_inputs()[len(inputs) :]}
     count = sum(not end.name.startswith(NEXT_STATE) for end in session.get_outputs())
