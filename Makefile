@@ -40,7 +40,7 @@ test-oldest: setup
 	$(BIN)/python -m venv $(OLDEST)
 	$(BIN)/python scripts/oldest_versions.py > $(OLDEST)/versions.txt
 	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/versions.txt --editable '.[test,android]' 'keras>=3'
-	$(call pytest,$(OLDEST)/bin) -m "not slow" $(ARGS)
+	$(call pytest,$(OLDEST)/bin) -m "not slow and not recent_reference" $(ARGS)
 
 setup: .venv/ready-test
 	@$(BIN)/gaitway doctor --install --quiet --all

@@ -71,6 +71,7 @@ def test_a_dilation_through_space_to_batch_is_one_layer(name, random):
     assert not {Op.PAD, Op.GATHER, Op.TRANSPOSE} & set(operators(model))
 
 
+@pytest.mark.recent_reference
 def test_a_file_that_int8_cannot_equal_is_read_as_float():
     model = read_model(FILES / "activations_mixed.tflite")
     inputs = [x.clip(-1, 1) for x in examples(model)]
@@ -133,6 +134,7 @@ def onnx_file(folder, nodes, shape, opset=18, **constants):
 
 @pytest.mark.parametrize("given", [[], [""], ["axes"]])
 @pytest.mark.parametrize(("noop", "size"), [(0, 1), (1, 12)])
+@pytest.mark.recent_reference
 def test_a_mean_without_axes(given, noop, size, tmp_path):
     mean = helper.make_node("ReduceMean", ["x", *given], ["mean"], noop_with_empty_axes=noop)
     path = onnx_file(tmp_path, [mean, helper.make_node("Tanh", ["mean"], ["y"])], (1, 4, 3), axes=np.zeros(0, np.int64))

@@ -51,6 +51,7 @@ def test_files_of_a_random_network(kind, seed, tmp_path):
             assert errors.mean() < 3 * end.tensor.q.scale, graph.producers[end.tensor].name
 
 
+@pytest.mark.recent_reference
 def test_litert_runs_a_loop(tmp_path):
     _, graph, inputs = random_imported_network(0)
     (tmp_path / "model.tflite").write_bytes(write_tflite(graph))
