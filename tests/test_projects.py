@@ -15,7 +15,7 @@ from support.commands import gaitway, report_of, snapshot
 
 from gaitway.core.files import staging_folder, write_files
 from gaitway.deploy.folder import previous
-from gaitway.deploy.folder.claim import claimed, default_folder
+from gaitway.deploy.folder.claim import claimed, default_folder, reserve
 from gaitway.deploy.folder.project import Project
 from gaitway.deploy.folder.run_folder import RunFolder
 from gaitway.deploy.phone.options import PhoneOptions
@@ -179,6 +179,12 @@ def test_two_model_files_of_one_name_get_a_folder_each():
                 "deploy", "--model", f"{project}/model.tflite", "--data", "watch/logs", *READ, *BENCH
             )
     assert not list(Path("runs").glob("*/previous"))
+
+
+def test_a_search_has_its_folder_before_it_has_a_model():
+    shutil.rmtree(HOME)
+    reserve(Project(DataOptions(data="wand/logs", pattern=PATTERN)), HOME)
+    assert (folder_for("wand/logs"), folder_for("watch/logs")) == (HOME, Path("runs/logs-cnn-2"))
 
 
 def test_the_phone_watches_the_folder_of_its_own_takes():

@@ -15,12 +15,12 @@ from .run_folder import RUNS, RunFolder
 
 @contextmanager
 def claimed(
-    project: Project, out: Path | None, name: str = "", overwrite: bool = False, forgets: bool = False
+    project: Project, out: Path | None, name: str = "", overwrite: bool = False, teaches: bool = False
 ) -> Iterator[Path]:
     """Yields the folder to write to, and locks it: `out`, or else the project's own folder of this `name` in runs/.
 
-    A model or a wearer's examples that the block replaces are kept in previous/. `forgets` says that the user has asked
-    to drop examples from the run that the project starts from.
+    A model or a wearer's examples that the block replaces are kept in previous/. Work in place on a run folder
+    replaces neither, unless it `teaches` new examples.
     """
 
     def choose() -> Path:
@@ -33,7 +33,7 @@ def claimed(
         with _locked_and_tidied(folder):
             if choose() != folder.path:  # a job that this one waited for has taken it
                 continue
-            keeps = not (forgets and project.starts_from(folder))
+            keeps = teaches or bool(project.data) or not project.starts_from(folder)
             with keeping_previous(folder, keeps), _noting_origin(project, folder):
                 yield folder.path
             return
@@ -50,13 +50,19 @@ def default_folder(project: Project, name: str) -> Path:
     return next(path for path in paths if not _is_taken(RunFolder(path)))
 
 
+def reserve(project: Project, out: Path) -> None:
+    """Makes the folder for a search, so that the project finds it again before it has a model."""
+    with (folder := RunFolder(out)).locked():
+        if not _is_taken(folder):
+            project.note_in(folder)
+
+
 def refuse_other_model(project: Project, out: Path) -> None:
     if other := project.other_model_in(RunFolder(out)):
         raise InputError(f"{out} holds {other}, which this would overwrite. Choose another --out, or give --overwrite.")
 
 
 def _is_taken(folder: RunFolder) -> bool:
-    """A search takes its folder before that has a model."""
     return bool(folder.is_run or stored_origin(folder))
 
 

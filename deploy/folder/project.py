@@ -106,7 +106,7 @@ class Project:
         if origin := stored_origin(folder):
             has_moved = origin.data and origin.data.digest == self._data_digest
             return bool(has_moved and not self._is_elsewhere(folder, origin) and self.owns(folder))
-        return self.owns(folder) if folder.is_run else bool(self.data)
+        return folder.is_run and self.owns(folder)
 
     def note_in(self, folder: RunFolder) -> None:
         with suppress(InputError):  # without the record, the model's windows still tell its data

@@ -10,7 +10,7 @@ from sqlalchemy import URL
 
 from ...core.console import note
 from ...core.errors import InputError
-from ...core.files import digest, write_files
+from ...core.files import digest
 from ...ingest.catalog import data_digest, load_data
 from ...ingest.options import DataOptions
 from ...ingest.splits.held_out import held_out_windows
@@ -22,7 +22,7 @@ from ...train.event_settings import event_windows, suit_events
 from ...train.orientation import front_layer, turning_housings
 from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe
 from ..events.tuning import FALSE_PER_HOUR, Aim
-from ..folder.claim import claimed
+from ..folder.claim import claimed, reserve
 from ..folder.project import Project
 from ..folder.run_folder import TRAINED_FILES, RunFolder
 from ..folder.stamps import Files, to_json
@@ -56,15 +56,16 @@ def fit_run(
     bench = BenchOptions(device=options.device, budget=budget, limit=options.limit)
     check_bench_options(board, bench)
     project, name = Project(data), f"{Path(data.data).stem}-fit-{Path(board.name).name}"
-    with claimed(project, out, name, overwrite) as out:
-        url = storage_url(options.storage, out)
-        home = RunFolder(out, [recipe, data.data, data.source, data.ranges, board.path, budget.baseline])
+    with claimed(project, out, name, overwrite) as path:
+        url = storage_url(options.storage, path)
+        home = RunFolder(path, [recipe, data.data, data.source, data.ranges, board.path, budget.baseline])
         with failure_as_verdict(home, board):
             home.check_ready_for("train", (*TRAINED_FILES, RECIPE_FILE, RESULT_FILE, PLOT_FILE))
             find_tools(board, bench)
     with failure_as_verdict(home, board):  # workers may share the folder, so the search does not lock it
-        result = _search(board, data, options, url, out)
-    with claimed(project, out, overwrite=overwrite):
+        result = _search(board, data, options, url, path)
+    with claimed(project, out, name, overwrite) as path:
+        home = RunFolder(path, home.inputs)
         for winner in _ranked(result["trials"])[:MAX_DEPLOYED]:
             note(f"Deploying trial {winner['number']}, trained in full: {winner['network']}")
             result["winner"] = winner["number"]
@@ -77,7 +78,7 @@ def fit_run(
             # Only size and speed may send it on to the next best. Accuracy would be choosing on test people.
             if not any(c["failure"] and c["value"] and c["unit"] in ("bytes", "ms") for c in report["checks"]):
                 break
-    note(f"Wrote {out / RECIPE_FILE}, and {RESULT_FILE} and {PLOT_FILE} beside it")
+    note(f"Wrote {path / RECIPE_FILE}, and {RESULT_FILE} and {PLOT_FILE} beside it")
     return result | {"report": report}
 
 
@@ -113,7 +114,7 @@ def _search(board: Board, data: DataOptions, search: FitOptions, url: URL, out: 
     aim = Aim(data.false_per_hour or FALSE_PER_HOUR, search.budget.tolerance_s) if dataset.events else None
     score = aim._asdict() if aim else SCORE
     name = f"gaitway-{digest(FORMAT, score, data_digest(data), hardware, settings, seed, epochs)[:16]}"
-    write_files(out, {})
+    reserve(Project(data), out)
     with open_study(url, name, warm_up=min(epochs, epochs * len(parts) // 2)) as study:
         note(f"Search {name}: {search.trials} trials, of which {len(study.trials)} were begun before.")
         turns = "; then ".join(" ".join(part.validation) for part in parts)

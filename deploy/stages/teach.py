@@ -47,7 +47,7 @@ def teach_run(
 ) -> Taught:
     """In place, unless `out` is given. A class that was taught before keeps its examples, unless it is shown again."""
     options = options or TeachOptions()
-    with claimed(Project(start=folder), out or folder, overwrite=overwrite, forgets=bool(options.forget)):
+    with claimed(Project(start=folder), out or folder, overwrite=overwrite, teaches=not options.forget):
         return _teach(folder, data, options, out)
 
 
