@@ -10,12 +10,12 @@ from typing import Annotated, Literal
 import numpy as np
 import typer
 from arguments import Limit
+from recipes import ANY_ACCURACY, FAST
 from tables import print_markdown
 
 from gaitway import CompileOptions
 from gaitway.deploy.stages.bench import bench_run
 from gaitway.deploy.stages.options import BenchOptions
-from gaitway.firmware_bridge.options import DeviceOptions
 from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import cut_windows
 from gaitway.ingest.options import DataOptions
@@ -40,7 +40,7 @@ def main(
     out.mkdir(parents=True, exist_ok=True)
     np.save(out / "calibration.npy", np.random.default_rng(seed).permutation(windows)[:CALIBRATION])
     np.savez(out / f"{people}.npz", windows=others, labels=unseen.labels)
-    options = BenchOptions(device=DeviceOptions(link="semihosting"), windows=out / f"{people}.npz", limit=limit)
+    options = BenchOptions(device=FAST, budget=ANY_ACCURACY, windows=out / f"{people}.npz", limit=limit)
     rows = []
     for name, framework in ((name, framework) for name in NETWORKS for framework in SUFFIXES):
         path = out / f"{name}-{framework}-{seed}{SUFFIXES[framework]}"

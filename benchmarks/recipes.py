@@ -20,6 +20,7 @@ from gaitway.deploy.stages.options import BenchOptions, TrainOptions
 from gaitway.deploy.stages.train import train_run
 from gaitway.firmware_bridge.options import DeviceOptions
 from gaitway.ingest.options import DataOptions
+from gaitway.profiles.budget import Budget
 
 COMPACT = ("default", "tiny", "large", "streaming", "cnn", "condconv", "lego", "local", "lego-local")
 # Each with its recipe, its changes, and the paper's accuracy.
@@ -32,6 +33,7 @@ PAPERS = {
     "Lego with local loss": ("paper/lego-local-uci-har", (), None),
 }
 FAST = DeviceOptions(link="semihosting")
+ANY_ACCURACY = Budget(min_accuracy=0)  # a benchmark reports a poor score, and fails only if the device disagrees
 
 
 def spread(reports: list[dict[str, Any]], side: str, figure: str = "accuracy") -> str:
@@ -50,7 +52,7 @@ def trained(folder: Path, data: DataOptions, **options: Any) -> Path:
 
 
 def checked(folder: Path, limit: int | None = None) -> Report:
-    report = bench_run(folder, "mps2-an386", BenchOptions(device=FAST, limit=limit))
+    report = bench_run(folder, "mps2-an386", BenchOptions(device=FAST, budget=ANY_ACCURACY, limit=limit))
     if not report["passed"]:
         raise SystemExit(f"{folder}: {report['failures']}")
     return report
@@ -96,7 +98,7 @@ def forms(out: Path, data: DataOptions, changes: Sequence[str]) -> None:
         ("`lego`, merged", lego, "merged"),
         ("`condconv` without experts", plain, "auto"),
     ):
-        copy = compile_run(folder, options=CompileOptions(lego=form), out=out / "scratch").folder
+        copy = compile_run(folder, options=CompileOptions(lego=form), out=out / f"form-{form}").folder
         rows.append([name, *costs(checked(copy, limit=6))[2:]])
     print_markdown(["Network", "MACs", "Flash B", "RAM B", "Instructions"], rows)
 

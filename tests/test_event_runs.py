@@ -172,7 +172,7 @@ def test_predict_scores_a_folder_as_the_bench_did(deployed, folder):
     assert outcome.status == 0, outcome.err
     events = json.loads((folder / "predictions/logs.json").read_text())["events"]
     benched = triggers_of(report_of(folder)["events"])
-    assert (events["total"], triggers_of(events)[-16:]) == (80, benched)
+    assert (events["total"], triggers_of(events)) == (16, benched)  # it has learnt from the other four people
     rows = csv.DictReader((folder / "predictions/logs.csv").read_text("utf-8-sig").splitlines())
     assert [row["event"] for row in rows if row["event"] and "p5" in row["recording"]] == [name for name, _ in benched]
     assert "p5.csv" in (folder / "predictions/logs.svg").read_text()

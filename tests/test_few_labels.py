@@ -206,7 +206,7 @@ def test_a_recipe_at_odds_with_itself(change, message):
 def test_deploy_with_few_labels_trains_again_when_their_number_changes(tmp_path):
     command = "deploy", *TINY_FLAGS, "--set", "method=ladder", "--set", "batches=3", "--out", tmp_path, "--limit", "14"
     for count in (14, 21):
-        outcome = gaitway(*command, "--link", "semihosting", "--labels", count)
+        outcome = gaitway(*command, "--link", "semihosting", "--labels", count, "--min-accuracy", 0)
         assert (outcome.status, f"{count} labelled" in outcome.out) == (0, True)
     assert report_of(tmp_path)["training"]["windows"]["labelled"] == 21
 

@@ -262,7 +262,7 @@ def test_from_logs_to_the_report(tmp_path):
 def test_a_search_sizes_and_keeps_the_gravity_layer(tmp_path):
     data = write_wearers(tmp_path / "logs", wearers(any_way=True))
     flags = "--window", WINDOW, "--trials", 1, "--set=epochs=1", "--board", "host", "--out", tmp_path / "run"
-    assert gaitway("fit", *data, *QUICK, *flags).status == 0
+    assert gaitway("fit", *data, *QUICK, *flags, "--min-accuracy", 0).status == 0
     sized = json.loads((tmp_path / "run" / "search.json").read_text())["trials"][0]["memory"]["flash_bytes"]
     assert sized == pytest.approx(report_of(tmp_path / "run")["memory"]["flash_bytes"], rel=0.05)
     assert load_recipe(str(tmp_path / "run" / "recipe.toml")).network.orientation == "any"

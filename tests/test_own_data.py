@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from itertools import product
 from operator import length_hint
 
 import numpy as np
@@ -188,9 +189,10 @@ def test_inspect_shows_who_lacks_which_class(tmp_path):
 
 @pytest.mark.parametrize(("every", "where"), [(None, "every row"), (50, "98% of the rows")])
 def test_an_empty_channel_is_named(tmp_path, every, where):
-    rows = motion(1, 40)
-    rows[np.arange(len(rows)) % every > 0 if every else slice(None), 2] = np.nan
-    write_files(tmp_path / "d", {f"{name}/p{n}_a.csv": text(rows) for name in "ab" for n in range(3)})
+    for seed, (name, person) in enumerate(product("ab", range(3))):
+        rows = motion(1, 40, seed=seed)
+        rows[np.arange(len(rows)) % every > 0 if every else slice(None), 2] = np.nan
+        write_files(tmp_path / "d", {f"{name}/p{person}_a.csv": text(rows)})
     outcome = gaitway("deploy", "--data", tmp_path / "d", "--out", tmp_path / "run")
     assert (outcome.status, f"'ay' is empty in {where}" in " ".join(outcome.err.split())) == (2, True), outcome.err
     assert load_data(DataOptions(data=str(tmp_path / "d"), channels=("ax", "az")))[0].losses == ()

@@ -60,6 +60,9 @@ def assert_kept(then, now):
     then = {path: value for path, value in then.items() if "/checks/" not in path and "/unchecked" not in path}
     assert [path for path in then if path not in now] == []
     steady = {path: value for path, value in then.items() if not any(part in path for part in VARYING)}
+    for path in (path for path in steady if "/robustness/warnings/" in path):  # the advice after the colon may improve
+        assert now[path].split(":")[0] == steady[path].split(":")[0]
+        now[path] = steady[path]
     assert {path: now[path] for path in steady} == steady
 
 

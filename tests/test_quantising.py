@@ -181,7 +181,8 @@ def test_windows_beyond_the_calibration_are_warned_of(tmp_path):
     model = save_onnx(classifier(WINDOWS, LABELS), tmp_path / "net.onnx")
     np.save(tmp_path / "quiet.npy", WINDOWS / 10)
     np.save(tmp_path / "windows.npy", UNSEEN[:60])
-    entry = bench(model, tmp_path / "quiet.npy", tmp_path / "windows.npy", tmp_path / "run")[1]["quantising"]
+    files = model, tmp_path / "quiet.npy", tmp_path / "windows.npy", tmp_path / "run"
+    entry = bench(*files, "--min-accuracy", 0)[1]["quantising"]
     assert entry["agreement"] < 0.9 < entry["calibration"]["final"]["agreement"]
     assert "calibrate on some like these" in entry["warning"]
 

@@ -192,7 +192,7 @@ def test_a_label_column_gives_ranges_and_its_short_ones_are_counted(tmp_path):
     assert spans(data) == [(0, 101, "walk"), (101, 102, "tap"), (102, 250, "walk")]
     assert (
         "1 of 'tap'. Name such classes in --events"
-        in load_data(DataOptions(data=str(tmp_path), rate=50))[0].warnings[-1]
+        in load_data(DataOptions(data=str(tmp_path), rate=50, window=32))[0].warnings[-1]
     )
 
 

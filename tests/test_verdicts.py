@@ -30,7 +30,7 @@ RUN = Path("run")
 @pytest.fixture(scope="module")
 def passed(tmp_path_factory):
     root = tmp_path_factory.mktemp("passed")
-    save_windows(root / "data.npz")
+    save_windows(root / "data.npz", waves(in_phase=True))
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(root)
         assert gaitway(*DEPLOY).status == 0
@@ -68,7 +68,8 @@ def windows_of(taken_for, labels):
 
 
 def uneven_windows():
-    return windows_of([0] * 30 + [2] * 3, [0] * 30 + [1] * 3)
+    """The model is no better on these than the commonest class, so the default checks are waived."""
+    return *windows_of([0] * 30 + [2] * 3, [0] * 30 + [1] * 3), "--min-accuracy", "0"
 
 
 @pytest.mark.parametrize("harm", [cut_short, Path.unlink], ids=["cut", "missing"])
@@ -117,7 +118,7 @@ def test_training_withdraws_all_that_was_made_from_the_last_model_but_its_board(
     assert gaitway("compare", RUN, "--boards", "host").status == 0
     assert gaitway("train", "--data", "data.npz", *WAVE_FLAGS, "--seed", "1", "--out", RUN).status == 0
     left = sorted({path.parts[0] for path in snapshot(RUN)})
-    assert left == ["compile.json", "folds", "model.safetensors", "previous", "stamps.json", "test.npz"]
+    assert left == ["compile.json", "model.safetensors", "previous", "stamps.json", "test.npz"]
     assert (bench().status, report_of(RUN)["board"]["name"]) == (0, "microbit")
 
 
@@ -288,7 +289,8 @@ def test_a_push_is_not_held_against_a_whole_window():
 @pytest.mark.slow
 def test_floors_that_ignoring_a_rare_class_cannot_meet():
     windows = uneven_windows()
-    assert bench(*windows, "--min-accuracy", "0.9").status == 0
+    assert bench(*windows, "--min-accuracy", "0.9").status == 1
+    assert [failure.split(":")[0] for failure in report_of(RUN)["failures"]] == ["The model is no better than guessing"]
     assert bench(*windows, "--min-f1", "0.5", "--min-recall", "0.1").status == 1
     assert report_of(RUN)["failures"] == [
         "Device macro F1 is 33%, which is 17 points under the --min-f1 floor of 50%.",
