@@ -88,6 +88,9 @@ class Tuning(Settings):
 
 class Detection(Settings):
     smoothing: PositiveInt  # probabilities are averaged over the decisions of this long
+    # The state changes once the evidence for another class has summed to this, in natural logarithms of the odds and
+    # for windows that overlap by half. Without it, the state is the class with the highest average.
+    inertia: PositiveFloat | None = Field(default=None, exclude_if=lambda value: value is None)
     triggers: Triggers | None = None  # None for a model without events, which has a steady state alone
     checks: SensorChecks | None = None
     familiar: Familiar | None = None

@@ -337,3 +337,41 @@ def test_a_posture_outside_the_inputs_range_is_no_fault_of_the_sensor():
     assert not detect(graph, settings, tilted).faulty.any()
     tilted[:, 0] = 127  # which no posture reaches
     assert detect(graph, settings, tilted).faulty[3:].all()
+
+
+@pytest.mark.parametrize(
+    ("leads", "states"),
+    [
+        ([3, -0.5, -0.5, 1, -0.5], [0, 0, 0, 0, 0]),  # doubts pass
+        ([3, 3, 3, -3, -3], [0, 0, 0, 1, 1]),  # a sure change has no lag, however long the state has lasted
+        ([3, -0.7, -0.7, -0.7, -0.7], [0, 0, 0, 1, 1]),  # doubts that last add up
+    ],
+)
+def test_the_state_changes_when_the_evidence_is_enough(steady, leads, states, monkeypatch):
+    source, detection = steady
+    settings = detector_settings(source.graph, source.signal, detection)
+    settings = settings.model_copy(update={"familiar": None, "fault_after": (0,) * len(settings.fault_after)})
+    halves = np.round(np.array(leads) / 2 / source.graph.output.q.scale)
+    scores = np.stack([halves, -halves, np.full(len(leads), -128)], 1).astype(np.int8)
+    monkeypatch.setattr("gaitway.compile.detector.twin.run_int8", lambda *_: scores)
+    samples = np.zeros((settings.window + (len(leads) - 1) * settings.hop, 3), np.int8)
+    assert detect(source.graph, settings, samples).state.tolist() == states
+
+
+def test_a_fidget_leaves_a_posture_known_and_another_posture_does_not(tmp_path):
+    random, time = np.random.default_rng(0), np.arange(400)[:, None]
+
+    def lying(down=(0, 1, 0), motion=0):
+        return (random.normal(down, 0.01, (400, 3)) + np.sin(time / 5) * motion).astype(np.float32)
+
+    recordings = tuple(Recording(lying(motion=label), label, p) for p in "12345678" for label in (0, 1))
+    dataset = replace(waves(("lying", "swinging"), people=8), recordings=recordings)
+    model = tune_detector(quick_fit("input_limit=3", dataset=dataset)[0], dataset, split_people(dataset))
+    graph = from_saved(model, ISAS["scalar"]).graph
+    settings = detector_settings(graph, model.signal, model.detection)
+    feed = build(tmp_path, graph, model.signal, settings, None)
+    for samples, state in ((lying(motion=np.array([0.08, 0, -0.08])), 0), (lying((1, 0, 0)), UNKNOWN)):
+        samples = quantize_samples(model.signal, graph.input.q, samples)
+        decisions = detect(graph, settings, samples)
+        assert set(decisions.state) == {state}
+        np.testing.assert_array_equal(feed(samples, "push"), rows(decisions))

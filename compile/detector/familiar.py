@@ -16,6 +16,8 @@ FARTHEST = 104  # so that one odd window among familiar ones, as at a change of 
 NOISE = 2  # steps of deviation that every channel is given, so that stillness has no correlations
 MIN_WINDOWS = 8  # a class with fewer is never unknown
 FOLDS = 8
+IGNORED = -128  # in a centre: this value counts for nothing
+STILL = 1.7  # a class is a still posture if its usual movement is under this many times that of the noise alone
 _BOUNDLESS = (1 << 31) - 1
 
 
@@ -38,6 +40,8 @@ class Fitting:
     shares_say: float = 1
     # The same for the roughness, which tells noise and vibration from a body's motion. At 0, signatures lack it.
     roughness_say: float = 0
+    # Whether a still posture is judged by its means and its movement alone. Any fidget throws the other values far.
+    postures: bool = False
 
     def points_of(self, window: int) -> int:
         return min(self.points, window)
@@ -53,6 +57,7 @@ STEADY = Fitting(
     few_people=1,
     shares_say=2,
     roughness_say=3,
+    postures=True,
 )
 # Calibration windows do not say whose they are, so their radii need room for new people.
 CALIBRATION = Fitting(
@@ -162,6 +167,11 @@ def _centres(
     say[channels : 2 * channels] *= fitting.shares_say
     say[signature_size(channels) :] *= fitting.roughness_say
     weights = np.minimum(256 * np.sqrt(say / say.mean() / within), 256 / NOISE)
+    centres = np.maximum(centres, IGNORED + 1)
+    for label in np.unique(labels) if fitting.postures else ():
+        if np.median(values[labels == label, 2 * channels]) < STILL * np.sqrt(16 * channels * NOISE):
+            centres[label, :, channels : 2 * channels] = IGNORED
+            centres[label, :, 2 * channels + 1 :] = IGNORED
     return centres.round().astype(np.int64), weights.round().astype(np.int64)
 
 
@@ -179,7 +189,8 @@ def _two_means(values: np.ndarray) -> np.ndarray:
 
 def _distances(centres: np.ndarray, weights: np.ndarray, values: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """Squared, in sixteenths of a deviation."""
-    return ((np.abs(values[:, None] - centres[classes]) * weights >> 4) ** 2).sum(2).min(1)
+    gaps = np.abs(values[:, None] - centres[classes]) * (centres[classes] != IGNORED)
+    return ((gaps * weights >> 4) ** 2).sum(2).min(1)
 
 
 def _root(values: np.ndarray) -> np.ndarray:

@@ -21,6 +21,8 @@ CERTAIN = 255  # a probability of 1
 ONE = 1 << 15  # in the powers
 MAX_SMOOTHING = 32
 MAX_HOPS = 60_000
+MAX_INERTIA = 30_000
+STEPS_A_LOGARITHM = 80  # for scores that are probabilities: about the slope of 256 times the logistic function
 
 Hops = Annotated[int, Field(ge=0, le=MAX_HOPS)]
 Powers = Annotated[tuple[Annotated[int, Field(ge=0, le=ONE)], ...], Field(min_length=8, max_length=8)]
@@ -46,6 +48,8 @@ class DetectorSettings(Settings):
     # exp(-gap) for a score that is 1, 2, 4 and so on steps under the best. None if they are probabilities already.
     powers: Powers | None
     smoothing: int = Field(ge=1, le=MAX_SMOOTHING)
+    # How far a class's evidence may fall behind the state's, in hundredths of a logarithm. At 0, none is summed.
+    inertia: int = Field(default=0, ge=0, le=1 << 30, exclude_if=lambda value: not value)
     triggers: TriggerSettings | None
     zeros: tuple[Int8, ...] = Field(min_length=1)  # a reading of zero, in each channel
     feels_field: tuple[bool, ...]  # for each sensor
@@ -90,6 +94,13 @@ class DetectorSettings(Settings):
         """As `powers`, for the scores that it decides on. A teachable model's are those of its last dense layer."""
         return _powers_of(self.learner.score_scale) if self.learner else self.powers
 
+    @property
+    def inertia_steps(self) -> int:
+        """In steps of those scores."""
+        powers = self.score_powers
+        steps = 1 / math.log(ONE / min(max(powers[0], 1), ONE - 1)) if powers else STEPS_A_LOGARITHM
+        return min(math.ceil(self.inertia / 100 * steps), MAX_INERTIA)
+
 
 def detector_settings(
     graph: Graph,
@@ -123,6 +134,7 @@ def detector_settings(
         classes=classes,
         powers=_powers(graph),
         smoothing=smoothing,
+        inertia=round(100 * (detection.inertia or 0) * signal.window / (2 * hop)),  # closer windows repeat each other
         triggers=trigger_settings(detection.triggers, signal, smoothing) if detection.triggers else None,
         zeros=zero_levels(signal, quant).tolist(),
         feels_field=checks.feels_field,

@@ -49,6 +49,8 @@ def detector_files(name: str, settings: DetectorSettings, program: Program) -> t
         "signature_channels": min(settings.channels, SIGNATURE_CHANNELS),
         "far": familiar.FAR,
         "farthest": familiar.FARTHEST,
+        "ignored": familiar.IGNORED,
+        "ignores": bool(settings.familiar and np.min(settings.familiar.centres) == familiar.IGNORED),
         "noise": familiar.NOISE,
         "familiar_cost": FAMILIAR_COST,
         "array": np.array,

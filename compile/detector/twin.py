@@ -57,6 +57,7 @@ class Detector:
         self._watched = self._decided = self._distrust = 0
         self._watch = Watch(settings.zeros, settings.feels_field)
         self._probabilities, self._remoteness = _MovingSum(settings.smoothing), _MovingSum(settings.smoothing)
+        self._behind: np.ndarray | int = 0
         self._trigger = Trigger(settings.triggers) if settings.triggers else None
 
     def push(self, samples: np.ndarray) -> Decisions:
@@ -84,7 +85,7 @@ class Detector:
 
         scores, costs = self._scores(windows)
         levels = self._probabilities.push(probabilities(settings, scores))
-        best, unknown = levels.argmax(1), faulty
+        best, unknown = self._leaders(scores) if settings.inertia else levels.argmax(1), faulty
         if familiar := settings.familiar:
             own = best < settings.classes
             values = signatures(windows, familiar.points, familiar.has_roughness(settings.channels))
@@ -96,6 +97,15 @@ class Detector:
         state, quiet = np.where(unknown, UNKNOWN, best), np.full(count, NO_EVENT)
         steady = Decisions(sample, state, quiet, quiet, scores, levels, levels / (CERTAIN * settings.smoothing), faulty)
         return _with_events(steady, self._trigger, settings.smoothing)
+
+    def _leaders(self, scores: np.ndarray) -> np.ndarray:
+        """Each class's scores are summed, but none falls behind the leader by more than the inertia."""
+        leaders, inertia = np.zeros(len(scores), np.int64), self.settings.inertia_steps
+        for index, row in enumerate(scores.astype(np.int64)):
+            evidence = row - self._behind
+            leaders[index] = evidence.argmax()
+            self._behind = np.minimum(evidence.max() - evidence, inertia)
+        return leaders
 
     def _scores(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """And with a learner, the cost of each class's distance."""
@@ -139,7 +149,10 @@ def probabilities(settings: DetectorSettings, scores: np.ndarray) -> np.ndarray:
 
 def _with_events(decisions: Decisions, trigger: Trigger | None, smoothing: int) -> Decisions:
     unknown = decisions.state == UNKNOWN
-    event, level = np.full(len(decisions), NO_EVENT), np.where(unknown, 0, decisions.levels.max(1))
+    event, level = (
+        np.full(len(decisions), NO_EVENT),
+        np.where(unknown, 0, decisions.levels[np.arange(len(decisions)), decisions.state]),
+    )
     if trigger:
         event, peaks = trigger.push(decisions.levels, unknown)
         level = np.where(event == NO_EVENT, level, peaks)

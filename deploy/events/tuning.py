@@ -34,6 +34,7 @@ FALSE_PER_HOUR = 2.0
 MAX_WINDOWS = 20_000  # that a steady state's rule for unknown motion is learnt from
 MAX_DECISIONS = 30_000  # the same for events, where each is a run of the model
 SMOOTHING, PATIENCE, HOLD_OFF = 3 / 16, 1 / 16, 10 / 16  # in windows
+INERTIA = 1.8  # a window that the network is sure of has about twice this, and so changes the state at once
 
 
 class Aim(NamedTuple):
@@ -58,7 +59,7 @@ def tune_detector(
 ) -> SavedModel:
     """The model with its Detection. `dataset` and `split` are those that it was fitted with."""
     if (model.training.get("windows") or {}).get("labels_kept"):  # the others are hidden from the detector too
-        return replace(model, detection=Detection(smoothing=steady_smoothing(model.signal)))
+        return replace(model, detection=Detection(smoothing=steady_smoothing(model.signal), inertia=INERTIA))
     graph, housings = from_saved(model, PORTABLE).graph, housings_of(model)
     detection = fit_detection(graph, model.signal, dataset, split, false_per_hour, tolerance_s, housings)
     return replace(model, detection=detection)
@@ -121,6 +122,7 @@ def _steady(model: _Model, dataset: Dataset, split: Split) -> Detection:
     examples = Examples(_signatures(model, values, points, roughness=True), windows.labels, people)
     return Detection(
         smoothing=steady_smoothing(signal),
+        inertia=INERTIA,
         checks=allow_for_tilt(learn_checks(signal, quant, recordings), signal, quant, values),
         familiar=learn_familiar(examples, len(signal.classes), quant, signal.window, STEADY),
     )

@@ -23,6 +23,7 @@ from ...profiles.board import Board
 from ...profiles.budget import Budget
 from ...train.recipe import Recipe
 from ...train.untrained import untrained_model
+from ..events.tuning import INERTIA
 from ..folder.choices import Choices, memory_limits
 from ..report.schema import Report
 from ..stages.emulated_core import count_on_core, on_board
@@ -60,7 +61,7 @@ class Sizer:
     ) -> None:
         # An event model is built to stream, which takes more memory. Its thresholds do not matter to that.
         triggers = Triggers(thresholds=dict.fromkeys(events, 1), patience=0, hold_off=0, release=1) if events else None
-        self.detection = Detection(smoothing=1, triggers=triggers)
+        self.detection = Detection(smoothing=1, inertia=None if events else INERTIA, triggers=triggers)
         self.board, self.base, self.signal = board, base, signal
         self.front, self.steps = front, signal.window - bool(front)  # the time steps that the first block gets
         self.budget = Budget(**budget.model_dump(include={"max_flash", "max_ram", "max_latency_ms"}))
