@@ -2,9 +2,11 @@
 
 import re
 import runpy
+from itertools import product
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from support.commands import ROOT, gaitway, report_of
 from support.made_up_sets import write_hapt, write_uci_har
@@ -15,7 +17,16 @@ from gaitway.ingest.dataset import cut_windows
 
 BENCHMARKS = ROOT / "benchmarks"
 # These are no scripts. The scripts import them.
-MODULES = {"arguments", "imported_keras", "imported_torch", "milliseconds", "shapes", "tables", "tracing"}
+MODULES = {
+    "arguments",
+    "imported_keras",
+    "imported_torch",
+    "milliseconds",
+    "people_sets",
+    "shapes",
+    "tables",
+    "tracing",
+}
 BRIEFLY = "--set=epochs=1", "--set=batches=2"
 SMALL = "--set=widths=8,8,8", "--set=epochs=8", "--set=batch_size=16", "--set=learning_rate=0.02"
 
@@ -245,3 +256,26 @@ def test_wearers(script, hapt, tmp_path):
     upside_down = report["robustness"]["disturbed"]["scores"]["upside_down"]["accuracy"]
     assert number(disturbed["Upside down"]) == pytest.approx(100 * upside_down, abs=0.1)
     assert number(disturbed["Worst of 2 rotations"]) > 0
+
+
+@pytest.mark.slow
+def test_few_people(script, tmp_path):
+    random = np.random.default_rng(0)
+    for person, activity, sensor in product(range(1600, 1605), "AB", ("acc_w", "gyr_w", "acc_p", "gyr_p")):
+        rows = random.normal([0, 9.8, 0], 1 + 3 * (activity == "B"), (3600 + person % 2 * 900, 3))
+        (tmp_path / sensor).mkdir(exist_ok=True)
+        pd.DataFrame(rows, columns=list("xyz")).to_parquet(
+            tmp_path / sensor / f"0_{sensor}_{person}_{activity}.parquet"
+        )
+    for person, label in product("abcde", range(10)):
+        moves = np.arange(200) % 50 < 20
+        acceleration, rotation = random.normal(0, 0.1, (2, 200, 3)) + moves[:, None] * (label - 4.5)
+        np.savez(
+            tmp_path / f"{person}_{label}_fullSet", acc=acceleration, gyro=rotation, targets=np.c_[moves, moves, moves]
+        )
+    arguments = "--wisdm-2019", tmp_path, "--uhh", tmp_path, "--draws=1", "--jobs=1", "--set=widths=8,8,8", *BRIEFLY
+    [table] = tables(text := script(*arguments))
+    assert column(table, "Data")[1:4] == ["WISDM 2019, watch", "WISDM 2019, phone", "UHH gestures"]
+    *activities, _, mean = figures(table, "Baseline of one %")
+    assert (min(activities) > 50, mean) == (True, pytest.approx(np.mean(activities), abs=0.1))
+    assert script(*arguments) == text  # from the stored scores
