@@ -36,6 +36,14 @@ _LOOKS: dict[str, dict[str, tuple[bytes, ...]]] = {
     "cross-validation": {"cross-validation.json": (b'"folder": "fold-1"',)},
     "predictions": {"predictions/*.csv": (b",activity,confidence,p(",), "predictions/*.svg": _PLOT},
 }
+# The keys that a shipped recipe has gained since the second release. Without them, it is the recipe of that release.
+_SUITING = ("least_batches", "most_batches", "class_balance", "style", "few_people")
+KEYS_SINCE_RELEASE = {
+    "default": (*_SUITING, "bits", "rounded"),
+    "large": _SUITING,
+    "ladder": ("self_train", "threshold", "style"),
+    "ladder-baseline": ("style",),
+}
 _PROJECT = ("firmware/src/*.c*", "firmware/src/*.h", "firmware/*.ini", "firmware/CMakeLists.txt", "firmware/prj.conf")
 
 

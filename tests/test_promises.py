@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from support import release
 from support.commands import gaitway, report_of, snapshot
+from support.models import save_windows
 from support.relay import relay
 
 from gaitway import CompareOptions, compare, load_learner
@@ -163,3 +164,22 @@ def test_a_measurement_of_the_first_release_serves_a_comparison(stored):
     (stored / "measured.json").write_text(json.dumps(report))
     [row] = compare("trained", "microbit", CompareOptions(measured=["measured.json"], limit=1))["boards"]
     assert (row["measured_in"], row["latency"]["ms"]) == (["measured.json"], 12.5)
+
+
+RELEASED_DEFAULT = """
+network = { widths = [16, 32, 32], kernels = [5, 5, 3], strides = 2, input_limit = 3, experts = 4 }
+training = { epochs = 75, batch_size = 64, learning_rate = 0.006, weight_decay = 0.05, label_smoothing = 0.1 }
+augment = { rotation_degrees = 12, scale = 0.05, shift = true, stretch = 0.2 }
+"""
+
+
+@pytest.mark.slow
+def test_a_model_of_the_released_default_is_not_trained_again(tmp_path):
+    (tmp_path / "then.toml").write_text(RELEASED_DEFAULT)
+    data = "--data", save_windows(tmp_path / "data.npz"), "--hold-out", "--set=epochs=1", "--out", tmp_path / "run"
+    assert gaitway("train", *data, "--recipe", tmp_path / "then.toml").status == 0
+    model, deploy = tmp_path / "run/model.safetensors", ("deploy", *data, "--board=host", "--min-accuracy=0")
+    then, outcome = model.read_bytes(), gaitway(*deploy)
+    assert (outcome.status, "its recipe has improved" in outcome.err, model.read_bytes()) == (0, True, then)
+    assert gaitway(*deploy, "--set=bits=2").status == 0
+    assert model.read_bytes() != then

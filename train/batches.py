@@ -6,7 +6,6 @@ from itertools import islice
 
 import numpy as np
 import torch
-from scipy.spatial.transform import Rotation
 from torch import Tensor
 
 from ..core.layers import Housing
@@ -14,12 +13,10 @@ from ..core.signal import Signal
 from ..ingest.dataset import Windows
 from ..ingest.names import sensor_triples
 from .event_settings import window_chances
-from .housings import random_turns
 from .recipe import Augment
+from .variation import FURTHER, Wear, fixed_mixing, restyled, turning_mixing
 
-LOOSE_DEGREES = 35
-AXIS_SHARE = 0.4  # of a sensor's error in gain, by which its axes differ
-# Batches in pairs: some windows as they were recorded, and the same with the sensors turned and scaled.
+# Batches in pairs: some windows as they were recorded, and the same as another wearer might give them.
 Views = Iterator[tuple[Tensor, Tensor]]
 
 
@@ -47,15 +44,17 @@ class Batches:
         device: torch.device,
         count: int | None = None,
         housings: Sequence[Housing] = (),
-        loose: bool = False,
+        wear: Wear = "any",
+        class_balance: float = 0,
     ) -> None:
-        """These `housings` are turned every way, or if they are only `loose`, far about the way they were recorded."""
+        """`wear` says how the `housings` are turned. Without any, the sensor is fixed."""
         self.windows, self.signal, self.augment, self.device = windows, signal, augment, device
+        self.samples = np.ascontiguousarray(windows.samples)  # or each `take` would copy them all
         self.size = min(size, len(windows))
         self.count = count or len(windows) // self.size
         self.random = np.random.default_rng(seed)
-        self.triples, self.housings = sensor_triples(signal.channels), housings
-        self.degrees = max(augment.rotation_degrees, LOOSE_DEGREES) if loose else None
+        self.triples, self.housings, self.wear = sensor_triples(signal.channels), housings, wear
+        self.style, self.class_balance = float(augment.style), class_balance
         self.mean, self.deviation = torch.tensor(signal.mean), torch.tensor(signal.deviation)
 
     def __len__(self) -> int:
@@ -70,20 +69,28 @@ class Batches:
 
     def _endless(self) -> Iterator[tuple[Tensor, Tensor]]:
         for picks in self._picks():
-            x = self._normalised(self._cut(picks) @ self._mixing(len(picks)))
+            x = self._normalised(self._varied(self._cut(picks)))
             yield x, torch.from_numpy(self.windows.labels[picks]).to(self.device)
 
     def views(self) -> Views:
-        """Without end, and without labels."""
-        for picks in self._picks():
-            x = self._cut(picks)
-            yield self._normalised(x), self._normalised(x @ self._mixing(len(picks)))
+        """Without end, and without labels. Each batch is drawn afresh, so `random` holds all the state."""
+        while True:
+            x = self._cut(self.random.choice(len(self.windows), self.size, replace=False))
+            yield self._normalised(x), self._normalised(self._varied(x))
 
     def _picks(self) -> Iterator[np.ndarray]:
         """Pass after pass. The few windows that do not fill a batch wait for a later one."""
         whole = len(self.windows) // self.size * self.size
         while True:
-            yield from self.random.permutation(len(self.windows))[:whole].reshape(-1, self.size)
+            yield from self.random.permutation(self._one_pass())[:whole].reshape(-1, self.size)
+
+    def _one_pass(self) -> np.ndarray:
+        """As many picks as there are windows. With a class balance, a rare class's come more than once."""
+        count, labels = len(self.windows), self.windows.labels
+        if not self.class_balance:
+            return np.arange(count)
+        ends = np.cumsum(np.bincount(labels)[labels] ** -float(self.class_balance))
+        return np.searchsorted(ends / ends[-1], (np.arange(count) + self.random.random()) / count)
 
     def _normalised(self, windows: Tensor) -> Tensor:
         return as_on_device((windows - self.mean) / self.deviation, self.signal).to(self.device)
@@ -95,33 +102,23 @@ class Batches:
         starts = self.windows.starts[picks]
         if self.augment.shift:
             starts = starts + self.random.integers(self.signal.hop, size=len(picks)) - self.signal.hop // 2
-        speed = 1 + self.augment.stretch * self.random.uniform(-1, 1, len(picks))
+        stretch = min(self.augment.stretch * (1 + FURTHER * self.style), max(self.augment.stretch, 0.5))
+        speed = 1 + stretch * self.random.uniform(-1, 1, len(picks))
         speed = np.minimum(speed, (last - first) / span)
         starts = np.clip(starts + self.anchor * span * (1 - speed), first, last - speed * span)
         times = starts[:, None] + speed[:, None] * np.arange(self.windows.length)
         before = times.astype(np.int64)
         after = np.minimum(before + 1, last[:, None])
-        left, right = (torch.from_numpy(self.windows.samples.take(index, axis=0)) for index in (before, after))
+        left, right = (torch.from_numpy(self.samples.take(index, axis=0)) for index in (before, after))
         return torch.lerp(left, right, torch.from_numpy(times - before).float().unsqueeze(2))
 
-    def _mixing(self, count: int) -> Tensor:
-        """For each window, a matrix that turns all sensors by one rotation and scales each channel."""
-        channels = len(self.signal.channels)
+    def _varied(self, windows: Tensor) -> Tensor:
+        windows = restyled(windows, self.style, self.random) if self.style else windows
         if self.housings:
-            return torch.from_numpy(self._any_way(count, channels)).float()
-        angles = self.random.normal(0, self.augment.rotation_degrees, (count, 3))
-        rotations = Rotation.from_rotvec(angles, degrees=True).as_matrix()
-        matrices = np.tile(np.eye(channels), (count, 1, 1))
-        for triple in self.triples:
-            matrices[:, np.array(triple)[:, None], triple] = rotations
-        return torch.from_numpy(matrices * self.random.normal(1, self.augment.scale, (count, 1, channels))).float()
-
-    def _any_way(self, count: int, channels: int) -> np.ndarray:
-        """Most of a gain's error is common to a sensor's axes. The rest would blur the direction of gravity."""
-        gains = self.random.normal(1, self.augment.scale, (count, 1, channels))
-        for first, *others in self.triples:
-            gains[:, :, others] = gains[:, :, [first]] + AXIS_SHARE * (gains[:, :, others] - 1)
-        return random_turns(self.housings, channels, count, self.random, self.degrees) * gains
+            matrices = turning_mixing(windows, self.housings, self.wear, self.augment, self.random)
+        else:
+            matrices = fixed_mixing(windows, self.triples, self.augment, self.random)
+        return windows @ torch.from_numpy(matrices).float()
 
 
 class EventBatches(Batches):

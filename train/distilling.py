@@ -9,6 +9,7 @@ from torch.nn import functional
 
 from ..core.console import progress
 from .batches import Batches, Views
+from .checkpoints import Checkpoints
 from .loop import Trainer
 from .methods import Phase, phases
 from .network import Network
@@ -32,6 +33,7 @@ def trained_teachers(
     build: Callable[[Recipe], Network],
     batches_for: Callable[[Recipe, int], Batches],
     every: Views,
+    checkpoints: Checkpoints,
     silent: bool,
 ) -> list[Network]:
     """They see the student's windows and labels, in the student's normalisation."""
@@ -41,9 +43,9 @@ def trained_teachers(
         plan = phases(teacher, recipe, len(batches.signal.classes), every)
         with nullcontext() if silent else progress(f"Teacher {number}", len(plan) * recipe.training.epochs) as advance:
             for phase in plan:
-                for loss in Trainer(teacher, phase, recipe.training, batches.device).epochs(batches):
+                for epoch in Trainer(teacher, phase, recipe.training, batches.device).epochs(batches, checkpoints):
                     if advance:
-                        advance(f"loss {loss:.3f}")
+                        advance(f"loss {epoch['loss']:.3f}")
         teachers.append(teacher.eval())
     return teachers
 

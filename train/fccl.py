@@ -67,13 +67,15 @@ def hybrid_loss(centred: Tensor, vectors: Tensor, labels: Tensor, smoothing: flo
 class Fccl(nn.Module):
     origin: Tensor
     deviation: Tensor
+    batches: Tensor
 
     def __init__(self, features: int, classes: int, sets: FuzzySets) -> None:
         super().__init__()
-        self.sets, self.batches = sets, 0
+        self.sets = sets
         self.weight = nn.Parameter(torch.randn(classes, features) / math.sqrt(features))
         self.register_buffer("origin", torch.zeros(features))
         self.register_buffer("deviation", torch.ones(features))
+        self.register_buffer("batches", torch.tensor(0))
 
     def centre(self, x: Tensor) -> Tensor:
         """In training, the batch first moves the origin and the deviation."""
@@ -94,7 +96,7 @@ class Fccl(nn.Module):
 
     def _follow(self, running: Tensor, batch: Tensor) -> None:
         """Early on it keeps less than the rules say, since features move fast then."""
-        kept = min(decay(float((running - batch).norm()), self.sets), self.batches / (self.batches + WARM_UP))
+        kept = min(decay(float((running - batch).norm()), self.sets), int(self.batches) / (int(self.batches) + WARM_UP))
         running.lerp_(batch, 1 - kept)
 
     def vectors(self) -> Tensor:
@@ -107,8 +109,7 @@ class Fccl(nn.Module):
         return hybrid_loss(self.centre(x), self.vectors(), labels, smoothing)
 
     def arrays(self) -> dict[str, Tensor]:
-        return dict(self.state_dict())
+        return {name: array for name, array in self.state_dict().items() if name != "batches"}
 
     def take_over(self, arrays: dict[str, Tensor]) -> None:
-        self.load_state_dict(arrays)
-        self.batches = 10 * WARM_UP
+        self.load_state_dict(arrays | {"batches": torch.tensor(10 * WARM_UP)})

@@ -5,6 +5,8 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -21,6 +23,7 @@ from ..ingest.splits.fingerprints import fingerprints_of, learnt_by
 from ..ingest.splits.split import Split, trained_people, trained_samples
 from ..ingest.training_labels import class_by_class, labelled_alone, training_windows
 from .batches import Batches, EventBatches, as_on_device
+from .checkpoints import Checkpoints
 from .costs import count_operations, training_memory
 from .distilling import distilling, trained_teachers
 from .earlier import Earlier
@@ -31,9 +34,11 @@ from .methods import phases
 from .network import Network
 from .orientation import front_layer, turning_housings
 from .recipe import Recipe
+from .suiting import epoch_batches, people_count, suited
+from .twins import twin_classes
+from .variation import Wear
 
 CALIBRATION_WINDOWS = 256
-MIN_BATCHES = 8  # in an epoch, so that a few minutes of data still get enough steps
 MIN_EVENT_BATCHES = 20
 MIN_LATER_BATCHES = 12  # in an epoch that goes on from a trained model, which often has little data
 LEAST_REHEARSAL = 0.25  # old windows for each new one
@@ -70,6 +75,7 @@ def fit(
     watch: Callable[[float | None], None] | None = None,
     metric: Metric | None = None,
     earlier: Earlier | None = None,
+    resume: Path | None = None,
 ) -> tuple[SavedModel, Network]:
     """Trains on the training people, or with `training.refit` on the validation people too.
 
@@ -80,6 +86,8 @@ def fit(
     score is then the macro F1 of their windows.
 
     It goes on from an `earlier` model, if the data and the recipe were made to suit that by earlier.py.
+
+    `resume` is a folder for this training's checkpoints. If it holds some, the training goes on from them.
     """
     training = recipe.training
     lesson = (
@@ -93,41 +101,55 @@ def fit(
     if earlier:
         signal = signal.model_copy(update=earlier.model.signal.model_dump(include={"mean", "deviation"}))
     windows = pool.take(pool.labels != UNLABELLED)
-    count = training.batches or max(lesson.batches, MIN_LATER_BATCHES if earlier else MIN_BATCHES)
-    device, turning = _device(), (housings, recipe.network.orientation == "loose")
-    kind, curve = EventBatches if dataset.events else Batches, []
+    count = epoch_batches(training, max(lesson.batches, MIN_LATER_BATCHES if earlier else 1))
+    people = list(dict.fromkeys([*(earlier.people if earlier else ()), *trained_people(dataset, split)]))
+    wearers = len(people) if earlier and people else people_count(dataset, split)
+    device, wear, curve = _device(), _wear(recipe, dataset, windows, housings, earlier), []
 
     def build(own: Recipe) -> Network:
         return Network(own, signal.window, len(signal.channels), len(signal.classes), front).to(device)
 
+    def batches_of(source: Windows, own: Recipe, size: int, own_seed: int, own_count: int | None = None) -> Batches:
+        """Only the labelled `windows` are balanced, or drawn as events."""
+        own = suited(own, wearers)
+        kind = EventBatches if dataset.events and source is windows else Batches
+        balance = float(own.training.class_balance) if source is windows else 0
+        return kind(source, signal, own.augment, size, own_seed, device, own_count, housings, wear, balance)
+
     def batches_for(own: Recipe, own_seed: int) -> Batches:
         size = own.training.batch_size
-        own_count = own.training.batches or max(count * training.batch_size // size, 1)
-        return kind(windows, signal, own.augment, size, own_seed, device, own_count, *turning)
+        return batches_of(
+            windows, own, size, own_seed, own.training.batches or max(count * training.batch_size // size, 1)
+        )
 
     with _repeatable(seed, training.threads):
         network = build(recipe)
         if earlier:
             network.take_over(earlier.model.weights, earlier.places(signal.classes))
             size, rehearsed = _batch_sizes(training.batch_size, windows.labels, len(signal.classes))
-            batches = kind(windows, signal, recipe.augment, size, seed, device, count, *turning)
-            old = earlier.rehearsal(signal.classes)
-            batches.rehearsal = Batches(old, signal, recipe.augment, rehearsed, seed + 2, device, None, *turning)
+            batches = batches_of(windows, recipe, size, seed, count)
+            batches.rehearsal = batches_of(earlier.rehearsal(signal.classes), recipe, rehearsed, seed + 2)
         else:
             batches = batches_for(recipe, seed)
-        every = Batches(pool, signal, recipe.augment, training.batch_size, seed + 1, device, None, *turning)
-        plan = phases(network, recipe, len(signal.classes), every.views())
+        every = batches_of(pool, recipe, training.batch_size, seed + 1)
+        plan, checkpoints = (
+            phases(network, recipe, len(signal.classes), every.views()),
+            Checkpoints(resume, [every.random]),
+        )
         if recipe.distil and not earlier:  # new teachers would know less than the trained model does
-            teachers = trained_teachers(recipe, recipe.distil, seed, build, batches_for, every.views(), bool(watch))
+            teachers = trained_teachers(
+                recipe, recipe.distil, seed, build, batches_for, every.views(), checkpoints, bool(watch)
+            )
             plan = [distilling(network, teachers, recipe.distil, every.views() if len(pool) > len(windows) else None)]
         with nullcontext() if watch else progress("Training", len(plan) * training.epochs) as advance:
             exact_epochs = len(plan) * training.epochs - math.ceil(training.rounded * training.epochs)
             if not exact_epochs:
                 network.start_rounding()
             for phase in plan:
-                for loss in Trainer(network, phase, training, device).epochs(batches):
-                    score = lesson.score(network, signal)
-                    curve.append({"loss": loss, "validation_accuracy": score})
+                trainer = Trainer(network, phase, training, device)
+                for epoch in trainer.epochs(batches, checkpoints, partial(lesson.score, network, signal)):
+                    curve.append(epoch)
+                    loss, score = epoch["loss"], epoch["validation_accuracy"]
                     if training.rounded and len(curve) == exact_epochs:
                         network.start_rounding()
                     if watch:
@@ -145,6 +167,8 @@ def fit(
             "warnings": dataset.warnings,
             "refit": training.refit and not dataset.events,
             "windows": {"labelled": len(windows), "unlabelled": len(pool) - len(windows), "labels_kept": labels},
+            "suited": {"style": batches.style, "class_balance": batches.class_balance, "batches": len(batches)},
+            "wear": wear if housings else "fixed",
             "curve": curve,
             "fvcore_macs": count_operations(network, signal),
             "memory": training_memory(recipe, signal, batches.size, front) if recipe.local else None,
@@ -158,7 +182,7 @@ def fit(
     if housings:
         record["housings"] = [housing.model_dump(mode="json") for housing in housings]
         calibration = _every_way(calibration, housings, seed)
-    record["people"] = list(dict.fromkeys([*(earlier.people if earlier else ()), *trained_people(dataset, split)]))
+    record["people"] = people
     model = SavedModel(signal, recipe.network.layout, network.specifications, network.weights(), calibration, record)
     memory = learnt_by(earlier.model) if earlier else fingerprints_of((), signal)
     return replace(model, learnt=memory.including(trained_samples(dataset, split)).hashes), network
@@ -183,6 +207,17 @@ def _event_lesson(dataset: Dataset, split: Split, recipe: Recipe, seed: int, lab
     batches = max(2 * len(pool.samples) // dataset.window // recipe.training.batch_size, MIN_EVENT_BATCHES)
     validation = event_windows(dataset, split.validation) if recorded_streams(dataset, split.validation) else None
     return _Lesson(pool, batches, validation, macro_f1)
+
+
+def _wear(
+    recipe: Recipe, dataset: Dataset, windows: Windows, housings: Sequence[Housing], earlier: Earlier | None
+) -> Wear:
+    """A loose sensor is turned round only where that is known to merge no classes."""
+    if recipe.network.orientation != "loose":
+        return "any"
+    if dataset.events or (earlier and earlier.model.training.get("wear") != "loose"):
+        return "tilted"
+    return "tilted" if twin_classes(windows, housings) else "loose"
 
 
 def _batch_sizes(size: int, labels: np.ndarray, classes: int) -> tuple[int, int]:

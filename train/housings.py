@@ -13,6 +13,7 @@ from ..ingest.names import SENSOR_WORD, sensor_axis, sensor_kind, sensor_triples
 
 LOOKED_AT = 1000  # windows
 STEADY_SHARE = 0.4  # of an accelerometer's usual reading is gravity, at least. Without it, next to none is steady
+STILL_SHARE = 0.1  # a window whose deviation is under this share of its usual reading is of a still posture
 
 
 def find_housings(channels: tuple[Channel, ...], windows: Windows) -> tuple[Housing, ...]:
@@ -43,6 +44,13 @@ def _feels_gravity(channel: Channel, windows: np.ndarray) -> bool:
         return False
     steady, whole = np.square(windows.mean(1)).sum(1), np.square(windows).sum(2).mean(1)
     return bool(np.median(steady / np.maximum(whole, 1e-30)) > STEADY_SHARE**2)
+
+
+def is_moving(windows: np.ndarray, housing: Housing) -> np.ndarray:
+    """For each window."""
+    values = windows[:, :, list(housing.sensors[0])]
+    whole = np.einsum("wtc,wtc->w", values, values) / values.shape[1]
+    return np.square(np.einsum("wtc->wc", values) / values.shape[1]).sum(1) < (1 - STILL_SHARE**2) * whole
 
 
 def _place(channel: Channel) -> str:

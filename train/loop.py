@@ -1,14 +1,16 @@
 """The optimisation loop."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from ..core.errors import InputError
 from .batches import Batches
+from .checkpoints import Checkpoints
 from .methods import Phase
 from .recipe import Training
 
@@ -48,15 +50,25 @@ class Trainer:
             optimiser.zero_grad()
         return loss.item()
 
-    def epochs(self, batches: Batches) -> Iterator[float]:
-        """Trains, and yields each epoch's mean loss."""
-        steps = self.training.epochs * len(batches)
-        for epoch in range(self.training.epochs):
+    def epochs(
+        self,
+        batches: Batches,
+        checkpoints: Checkpoints | None = None,
+        score: Callable[[], float | None] = lambda: None,
+    ) -> Iterator[dict[str, Any]]:
+        """Trains, and yields each epoch's mean loss and `score`. The epochs that a checkpoint holds come first."""
+        checkpoints, epochs = checkpoints or Checkpoints(None), self.training.epochs
+        randoms = [each.random for each in (batches, batches.rehearsal) if each]
+        curve = checkpoints.begin_phase([self.network, *self.phase.parts, *self.optimisers], randoms)
+        yield from curve
+        for epoch in range(len(curve), epochs):
             self.unfreeze()
             total = sum(
-                self.step(windows, labels, learning_rate(self.training, step / steps))
+                self.step(windows, labels, learning_rate(self.training, step / (epochs * len(batches))))
                 for step, (windows, labels) in enumerate(batches, epoch * len(batches))
             )
             if not math.isfinite(total):
                 raise InputError(f"Training diverged in epoch {epoch + 1}. Lower training.learning_rate.")
-            yield total / len(batches)
+            curve.append({"loss": total / len(batches), "validation_accuracy": score()})
+            checkpoints.end_epoch(curve, epoch + 1 == epochs)
+            yield curve[-1]

@@ -81,7 +81,9 @@ def _semi_supervised(network: Network, recipe: Recipe, semi: SemiSupervised, unl
 
     if semi.method == "pretrain":
         return [Phase([denoiser], reconstruction), backpropagation(network, recipe)]
-    return [Phase([denoiser], together)]
+    # Noise does not lead from one way of wearing the sensor to another. Answers that must survive a turn do.
+    goes_on = semi.self_train and recipe.network.orientation in ("loose", "any")
+    return [Phase([denoiser], together), *[_pseudo_label(network, semi.threshold, unlabelled)] * goes_on]
 
 
 def _pseudo_label(network: Network, threshold: float, unlabelled: Views) -> Phase:

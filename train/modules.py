@@ -74,10 +74,9 @@ class Conv(Weighted):
             # Time is the image's width here, which trains twice as fast on a CPU as time for its height.
             weight = self.filters().unsqueeze(1).permute(0, 3, 1, 2)
             return functional.conv2d(padded.transpose(1, 3), weight, stride=(1, layer.stride)).transpose(1, 3)
-        steps = (padded.shape[1] - layer.kernel) // layer.stride + 1
-        reach = (steps - 1) * layer.stride + 1
-        fields = torch.cat([padded[:, tap : tap + reach : layer.stride] for tap in range(layer.kernel)], dim=3)
-        return self.multiply(fields.flatten(1, 2), x).unflatten(1, fields.shape[1:3])
+        channels = x.shape[3]
+        fields = padded.transpose(1, 2).flatten(2).unfold(2, layer.kernel * channels, layer.stride * channels)
+        return self.multiply(fields.contiguous().flatten(1, 2), x).unflatten(1, fields.shape[1:3]).transpose(1, 2)
 
 
 class LegoConv(Conv):

@@ -15,9 +15,11 @@ from ..ingest.names import sensor_triples
 from ..ingest.options import Orientation
 from ..ingest.splits.split import Split
 from ..ingest.training_labels import training_windows
-from .housings import find_housings
+from .housings import find_housings, is_moving
 from .recipe import Recipe
+from .suiting import people_count
 from .trees import group_folds, linear_scores, spectral_features, thinned
+from .twins import twin_classes
 
 MAX_WINDOWS = 3000  # that a choice rests on
 MIN_WINDOWS = 100  # with fewer, a tie says nothing
@@ -79,9 +81,22 @@ def choose_orientation(
     if not recipe.augment.rotation_degrees:
         return Choice("fixed", "the recipe", "it turns no sensor in training")
     windows = known_windows(dataset, split, recipe, labels, seed)
+    if (people := people_count(dataset, split)) <= recipe.augment.few_people and not dataset.events:
+        return _for_few(dataset, windows, people)
+    if recipe.semi and (askew := _askew_without_labels(dataset, split)) >= ASKEW_SHARE:
+        return Choice("loose", "auto", _askew_text(askew, "windows of motion"))
     if not (trial := _try_both(dataset, windows, bool(split.leak))):
         return Choice("fixed", "auto", f"{len(windows)} labelled windows are too few to tell")
     return _from_trial(trial, dataset.classes)
+
+
+def _for_few(dataset: Dataset, windows: Windows, people: int) -> Choice:
+    """They cannot show how others will wear it, so it is taken to vary."""
+    if twins := twin_classes(windows, find_housings(dataset.channels, windows)):
+        first, second = (dataset.classes[label] for label in twins)
+        return Choice("fixed", "auto", f"'{first}' and '{second}' are much the same motion in another direction")
+    who = "these few minutes" if not dataset.people else "one person" if people == 1 else f"{people} people"
+    return Choice("loose", "auto", f"{who} cannot show how others will wear the sensor")
 
 
 def given_orientation(
@@ -144,9 +159,7 @@ def _from_trial(trial: _Trial, classes: Sequence[str]) -> Choice:
         f"and {fixed.mean():.0%} if not"
     )
     if askew is not None:
-        reason += (
-            f"; in {askew:.0%} of the windows, gravity is over {ASKEW_DEGREES} degrees from where the others have it"
-        )
+        reason += f"; {_askew_text(askew, 'windows')}"
     if not turns:
         return Choice("fixed", "auto", reason)
     if askew is not None and ASKEW_SHARE <= askew < SCATTERED_SHARE:
@@ -227,6 +240,20 @@ def _askew_share(
                 askew += ((means * _directions(others)).sum(1)[wearers] < math.cos(math.radians(ASKEW_DEGREES))).sum()
         shares.append(askew / len(labels))
     return max(shares, default=None)
+
+
+def _askew_without_labels(dataset: Dataset, split: Split) -> float:
+    """A few labels cannot show that wearers differ, but all their windows can. Motion stands in for the activity."""
+    windows = cut_windows(dataset, split.train + split.validation, unlabelled=True)
+    windows = windows.take(np.unique(np.arange(MAX_WINDOWS) * len(windows) // MAX_WINDOWS))
+    housings, values = find_housings(dataset.channels, windows), windows.array()
+    if split.leak or not (moving := is_moving(values, housings[0])).any():
+        return 0
+    return _askew_share(values[moving], np.zeros(moving.sum()), windows.subjects[moving], housings) or 0
+
+
+def _askew_text(share: float, windows: str) -> str:
+    return f"in {share:.0%} of the {windows}, gravity is over {ASKEW_DEGREES} degrees from where the others have it"
 
 
 def oriented(recipe: Recipe, orientation: Orientation, dataset: Dataset, split: Split, limit_given: bool) -> Recipe:

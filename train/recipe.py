@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..core.errors import InputError, suggest
 from ..core.layers import Bits, InputForm, is_whole_byte
+from ..core.migrations import KEYS_SINCE_RELEASE
 from ..core.settings import Settings, find_toml, read_toml, tables, validate
 from ..ingest.options import Orientation
 
@@ -24,6 +25,7 @@ def _listed(value: Any) -> Any:
 
 Count = Annotated[int, Field(ge=1, le=4096, strict=True)]
 Fraction = Annotated[float, Field(ge=0, lt=1, strict=True)]
+Auto = Literal["auto"]  # follows from the data, as suiting.py says
 Rate = Annotated[float, Field(gt=0, strict=True)]
 # A list with a value for each block. One bare value stands for all blocks.
 PerBlock = Annotated[tuple[Count, ...], Field(min_length=1, max_length=MAX_BLOCKS), BeforeValidator(_listed)]
@@ -93,6 +95,7 @@ class SemiSupervised(Settings):
     noise: PerLevel = (0.3,)
     costs: PerLevel = (1.0,)
     threshold: Fraction = 0.95
+    self_train: bool = False  # whether pseudo-labels follow, where the sensor sits in different ways
     even_classes: bool = Field(default=False, exclude_if=lambda value: not value)  # written out only where it is set
 
 
@@ -105,7 +108,11 @@ class FuzzySets(Settings):
 
 class Training(Settings):
     epochs: int = Field(default=40, ge=1, le=100_000, strict=True)
-    batches: int | None = Field(default=None, ge=1, le=1_000_000, strict=True)  # in an epoch; else one pass
+    batches: int | None = Field(default=None, ge=1, le=1_000_000, strict=True)  # in an epoch; else one pass,
+    least_batches: int = Field(default=8, ge=1, le=1_000_000, strict=True)  # within these bounds
+    most_batches: int | None = Field(default=None, ge=1, le=1_000_000, strict=True)
+    # At 0 every window is drawn as often as any other, and at 1 every class.
+    class_balance: Annotated[float, Field(ge=0, le=1, strict=True)] | Auto = 0
     optimiser: Literal["adamw", "adadelta"] = "adamw"
     batch_size: int = Field(default=64, ge=2, strict=True)
     learning_rate: Rate = 0.006
@@ -124,6 +131,8 @@ class Augment(Settings):
     scale: Fraction = 0
     shift: bool = False
     stretch: Fraction = 0
+    style: Annotated[float, Field(ge=0, le=2, strict=True)] | Auto = 0  # how much wearers differ in how they move
+    few_people: int = Field(default=0, ge=0, le=4096, strict=True)  # so many cannot show how the sensor is worn
 
 
 class DataDefaults(Settings):
@@ -192,6 +201,16 @@ def load_recipe(name: str = DEFAULT_RECIPE, changes: Sequence[str] = ()) -> Reci
     values = read_toml(path)
     if isinstance(distil := values.get("distil"), dict) and str(distil.get("teacher")).lower().endswith(".toml"):
         distil["teacher"] = str(path.parent / Path(distil["teacher"]).expanduser())
+    return changed_recipe(values, changes, f"Recipe {name}")
+
+
+def released_recipe(name: str, changes: Sequence[str]) -> Recipe | None:
+    """What these arguments meant to earlier releases, if the shipped recipe has changed since."""
+    if not (added := KEYS_SINCE_RELEASE.get(name)):
+        return None
+    values = read_toml(RECIPES / f"{name}.toml")
+    for table in tables(Recipe).keys() & values.keys():
+        values[table] = {key: value for key, value in values[table].items() if key not in added}
     return changed_recipe(values, changes, f"Recipe {name}")
 
 

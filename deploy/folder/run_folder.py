@@ -29,6 +29,7 @@ TEST_FILE, TFLITE_FILE, ONNX_FILE = "test.npz", "model.tflite", "model.onnx"
 STREAMS_FILE = "test_streams.npz"
 TRAINED_FILES = (MODEL_FILE, TEST_FILE, STREAMS_FILE)
 EARLIER_FOLDER = "earlier"  # holds the models that --from went on from, laid out as in their own run folder
+CHECKPOINTS = ".training"  # of trainings that were stopped; it goes when one ends
 LESSON_FILE = "teaching.npz"
 RECORD_FILE, RECORD_FORMAT = "compile.json", 1
 ELF_FILE, SEMIHOSTING_FILE, PROJECT_FOLDER = "firmware.elf", "firmware.semihosting.elf", "firmware"

@@ -1,8 +1,10 @@
 """The first stage: from data and a recipe to a run folder."""
 
+import shutil
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 
 from ...compile.floats import run_float
@@ -24,12 +26,20 @@ from ...train.architecture import plan_blocks
 from ...train.earlier import Earlier, earlier_options, earlier_recipe, load_more
 from ...train.event_settings import Given, suit_events
 from ...train.plan import Plan, Wishes, plan_run
-from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe, sets_input_limit
+from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe, released_recipe, sets_input_limit
 from ..events.streams_file import ScoredStreams, pack_streams, read_streams
 from ..events.tuning import FALSE_PER_HOUR, Aim
 from ..folder.claim import claimed
 from ..folder.project import Project
-from ..folder.run_folder import EARLIER_FOLDER, STREAMS_FILE, TEST_FILE, TRAINED_FILES, RunFolder, fold_file
+from ..folder.run_folder import (
+    CHECKPOINTS,
+    EARLIER_FOLDER,
+    STREAMS_FILE,
+    TEST_FILE,
+    TRAINED_FILES,
+    RunFolder,
+    fold_file,
+)
 from .options import TrainOptions
 from .train_models import recipe_for, train_models
 
@@ -62,17 +72,25 @@ def train_into(
     out = RunFolder(
         out.path, [*out.inputs, data.data, data.source, data.ranges, start.path / MODEL_FILE if start else None]
     )
-    values = recipe.model_dump(mode="json", exclude={"description"}, exclude_defaults=True)
     more = [*([] if labels is None else [labels]), *([start.digest_of(MODEL_FILE)] if start else [])]
-    more += ["train on all"] * options.train_on_all
-    key = digest(data_digest(data), values, seed, *more)
+    more, recordings = more + ["train on all"] * options.train_on_all, data_digest(data)
+
+    def key_of(own: Recipe) -> str:
+        return digest(
+            recordings, own.model_dump(mode="json", exclude={"description"}, exclude_defaults=True), seed, *more
+        )
+
     # Whether the data has events is known only once it is read. If it has, these matter too.
     for_events = [options.recipe is None, sets_input_limit(name, options.changes), tolerance_s]
-    facts = out.record("train").facts or {}
+    key, facts = key_of(recipe), out.record("train").facts or {}
     same_test = facts.get("hold_out", options.hold_out) == options.hold_out
-    if reuse and out.is_fresh("train", key) and facts.get("events") in (None, for_events) and same_test:
-        note("The trained model is up to date.")
-        return
+    if reuse and facts.get("events") in (None, for_events) and same_test:
+        if out.is_fresh("train", key):
+            note("The trained model is up to date.")
+            return
+        if (released := released_recipe(name, options.changes)) and out.is_fresh("train", key_of(released)):
+            note("The trained model is up to date, but its recipe has improved since. `gaitway train` trains it anew.")
+            return
     out.check_ready_for("train", TRAINED_FILES)
     dataset, split = load_more(earlier, data) if earlier else load_data(data)
     wishes = Wishes(bool(data.test_subjects), data.validation_subjects, options.hold_out, options.train_on_all)
@@ -80,7 +98,8 @@ def train_into(
     names = [fold_file(number) for number in range(1, len(plan.folds) + 1)]
     out.check_replaceable(names)
     started, aim = time.monotonic(), Aim(data.false_per_hour or FALSE_PER_HOUR, tolerance_s)
-    models, trees = train_models(plan, recipe, data, options, aim)
+    resume = _checkpoints(out, digest(key, for_events, options.hold_out, version("gaitway")))
+    models, trees = train_models(plan, recipe, data, options, aim, resume)
     files = {name: model.to_bytes() for name, model in zip((*names, MODEL_FILE), models, strict=True)}
     files[TEST_FILE] = pack_arrays(plan.test.arrays())
     files |= {STREAMS_FILE: pack_streams(plan.test.streams, plan.test.note)} if plan.test.streams else {}
@@ -91,7 +110,15 @@ def train_into(
     # The classical baseline's scores come of the test people, so they stand beside the model, and not in it.
     facts = {"seconds": seconds, "events": for_events if dataset.events else None, "baseline": trees}
     out.replace("train", key, files, facts | {"hold_out": options.hold_out})
+    shutil.rmtree(resume.parent, ignore_errors=True)
     note(f"Trained in {seconds:.0f} s: {out.path / MODEL_FILE}")
+
+
+def _checkpoints(out: RunFolder, key: str) -> Path:
+    """Their folder, which only a training with the very same inputs finds."""
+    if (folder := out.path / CHECKPOINTS / key[:16]).exists():
+        note("This training was stopped before, and goes on from there.")
+    return folder
 
 
 def _planned(

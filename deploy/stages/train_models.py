@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ...train.event_settings import Given, suit_events
 from ...train.orientation import Choice, choose_orientation, given_orientation, known_windows, oriented
 from ...train.plan import Plan, Task
 from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe, sets_input_limit
+from ...train.suiting import one_of_several
 from ..events.tuning import Aim, tune_detector, tuned_across
 from .options import TrainOptions
 
@@ -40,15 +42,18 @@ def with_orientation(
 
 
 def train_models(
-    plan: Plan, recipe: Recipe, data: DataOptions, options: TrainOptions, aim: Aim
+    plan: Plan, recipe: Recipe, data: DataOptions, options: TrainOptions, aim: Aim, resume: Path | None = None
 ) -> tuple[list[SavedModel], dict[str, Any]]:
-    """Returns a model for each of the plan's tasks, and the classical baseline's scores."""
+    """Returns a model for each of the plan's tasks, and the classical baseline's scores.
+
+    `resume` is a folder for checkpoints.
+    """
     models, learnt = [], []
     for number, task in enumerate(plan.tasks, 1):
         if plan.folds:
             which = "which ships" if task is plan.shipped else f"to be tested on {' '.join(task.split.test)}"
             note(f"Model {number} of {len(plan.tasks)}, {which}.")
-        model, windows = _trained(task, recipe, data, options, aim, says=task is plan.shipped)
+        model, windows = _trained(task, plan, recipe, data, options, aim, resume and resume / f"model-{number}")
         models.append(model)
         learnt.append(windows)
     tasks = np.array([plan.task_of(person) for person in plan.test.subjects.tolist()])
@@ -79,7 +84,7 @@ def _minutes(task: Task) -> dict[str, dict[str, float]] | None:
 
 
 def _trained(
-    task: Task, recipe: Recipe, data: DataOptions, options: TrainOptions, aim: Aim, says: bool
+    task: Task, plan: Plan, recipe: Recipe, data: DataOptions, options: TrainOptions, aim: Aim, resume: Path | None
 ) -> tuple[SavedModel, list[Windows]]:
     """The model, and the labelled windows that it has learnt from."""
     dataset, split, start = task.dataset, task.split, task.start
@@ -93,12 +98,13 @@ def _trained(
         )
     recipe = _validating(recipe, task)
     if not start:
+        recipe = one_of_several(recipe, len(plan.tasks))
         recipe, choice = with_orientation(recipe, dataset, split, data, options)
-    if says:
+    if task is plan.shipped:
         describe_choice(choice, recipe)
     from ...train.fit import fit  # this loads torch
 
-    model, _ = fit(dataset, split, recipe, options.seed, options.labels, earlier=start)
+    model, _ = fit(dataset, split, recipe, options.seed, options.labels, earlier=start, resume=resume)
     model = replace(model, training=model.training | {"orientation": choice.record()})
     model = tune_detector(model, dataset, split, *aim)
     learnt = [known_windows(dataset, split, recipe, options.labels, options.seed)]

@@ -32,11 +32,12 @@ def turn(samples, seed):
     return (samples.reshape(*samples.shape[:-1], -1, 3) @ matrix.T).reshape(samples.shape).astype(np.float32)
 
 
-def wearers(classes=("bounce", "sway", "twist"), people=range(1, 7), any_way=False):
+def wearers(classes=("bounce", "sway", "twist"), people=range(1, 7), any_way=False, same_pace=False):
     random, recordings = np.random.default_rng(people[0]), []
     for person in people:
         for label, name in enumerate(classes):
-            wave = np.sin(TIME * random.uniform(0.4, 0.6) + random.uniform(0, 6))
+            pace = random.uniform(0.4, 0.6)
+            wave = np.sin(TIME * (0.5 if same_pace else pace) + random.uniform(0, 6))
             wave = (np.exp(2 * wave) / 3 - 0.75 if name in FLICKS else wave) * MOTIONS[name]
             samples = (wave + random.normal([0, 0, 1, 0, 0, 0], NOISE, wave.shape)).astype(np.float32)
             recordings.append(Recording(turn(samples, person) if any_way else samples, label, str(person)))
