@@ -1,4 +1,6 @@
-"""The shipped ladder against the same labels alone, each with the orientation that `auto` chooses: float macro F1.
+"""The shipped ladder against the same labels alone, both with the orientation that `auto` chooses for the ladder.
+
+The figure is the float macro F1. The labels alone are also trained as `auto` chooses from those, without the other rows.
 
 With --validate it scores folds of the other people in place of the test people. It can be stopped and resumed.
 """
@@ -55,16 +57,18 @@ def main(
     both = [f"epochs={epochs}"] if epochs else []
     recipes = load_recipe("ladder-baseline", both), load_recipe("ladder", [*both, *(changes or ())])
     for count in labels or LABELS:
-        scores, ways = np.zeros((len(recipes), seeds)), []
+        scores, ways = np.zeros((3, seeds)), []
         for seed in range(seeds):
             split = splits[seed % len(splits)]
-            ways.append(choose_orientation("auto", recipes[0], dataset, split, count, seed).orientation)
-            for index, recipe in enumerate(recipes):
-                settled = oriented(recipe, ways[-1], dataset, split, limit_given=False)
+            own, way = (choose_orientation("auto", each, dataset, split, count, seed).orientation for each in recipes)
+            for index, (recipe, asked) in enumerate([(recipes[0], own), (recipes[0], way), (recipes[1], way)]):
+                settled = oriented(recipe, asked, dataset, split, limit_given=False)
                 scores[index, seed] = macro_f1(folder, dataset, split, settled, count, seed)
+            ways.append(way)
         cells = (f"{each.mean():.1f} ({each.min():.1f} to {each.max():.1f})" for each in scores)
-        rows.append([count, ", ".join(ways), *cells, f"{scores[1].mean() - scores[0].mean():+.1f}"])
-    print_markdown(["Labels", "Orientation of each seed", "`ladder-baseline`", "`ladder`", "Gain"], rows, text=2)
+        rows.append([count, ", ".join(dict.fromkeys(ways)), *cells, f"{scores[2].mean() - scores[1].mean():+.1f}"])
+    heading = ["`ladder-baseline`", "With that orientation", "`ladder`", "Gain"]
+    print_markdown(["Labels", "The ladder's orientation", *heading], rows, text=2)
 
 
 if __name__ == "__main__":

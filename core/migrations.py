@@ -38,7 +38,7 @@ _LOOKS: dict[str, dict[str, tuple[bytes, ...]]] = {
 }
 # The keys that a shipped recipe has gained since the second release. Without them, it is the recipe of that release.
 _SUITING = ("least_batches", "most_batches", "class_balance", "style", "few_people")
-KEYS_SINCE_RELEASE = {
+_KEYS_SINCE = {
     "default": (*_SUITING, "bits", "rounded"),
     "large": _SUITING,
     "ladder": ("self_train", "threshold", "style"),
@@ -55,6 +55,15 @@ def upgraded_choices(choices: dict[str, Any]) -> dict[str, Any]:
 def upgraded_report(report: Any) -> Any:
     """Upgrades the content of report.json."""
     return report | {"model": {"optimize": FIRST_OPTIMIZE} | report["model"]}
+
+
+def released_recipe(name: str, values: dict[str, Any]) -> dict[str, Any]:
+    """Today's `values` of a recipe, as they were. A run folder that was trained by those is still up to date."""
+    added = _KEYS_SINCE.get(name, ())
+    return {
+        table: {key: value for key, value in keys.items() if key not in added} if isinstance(keys, dict) else keys
+        for table, keys in values.items()
+    }
 
 
 def holds_for(split: Mapping[str, Any]) -> Any:

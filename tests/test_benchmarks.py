@@ -237,7 +237,7 @@ def test_teaching(script, tmp_path):
 def test_uneven_classes(script, windows):
     arguments = "--data", windows, "--labels", 12, "--seeds", 1, "--epochs", 1, "--set=batches=2"
     [[row]] = first = tables(script(*arguments))
-    assert number(row["Gain"]) == pytest.approx(number(row["ladder"]) - number(row["ladder-baseline"]), abs=0.2)
+    assert number(row["Gain"]) == pytest.approx(number(row["ladder"]) - number(row["With that orientation"]), abs=0.2)
     assert tables(script(*arguments)) == first  # from the stored scores
 
 

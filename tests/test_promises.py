@@ -1,6 +1,7 @@
 """Programs written for a release keep working, and what it stored still opens. support/release.py records one."""
 
 import json
+import tomllib
 import tarfile
 from pathlib import Path
 
@@ -183,3 +184,12 @@ def test_a_model_of_the_released_default_is_not_trained_again(tmp_path):
     assert (outcome.status, "its recipe has improved" in outcome.err, model.read_bytes()) == (0, True, then)
     assert gaitway(*deploy, "--set=bits=2").status == 0
     assert model.read_bytes() != then
+
+
+def test_the_released_default_is_known_also_as_a_teacher():
+    then = Recipe.model_validate(tomllib.loads(RELEASED_DEFAULT))
+    teacher = load_recipe("streaming", released=True).distil.teacher
+    assert teacher.description == (  # which is part of a stored run's key
+        "The best on validation people for its training time: three small CondConv layers of four experts."
+    )
+    assert [each.model_copy(update={"description": ""}) for each in (teacher, load_recipe("experts"))] == [then, then]

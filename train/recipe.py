@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..core.errors import InputError, suggest
 from ..core.layers import Bits, InputForm, is_whole_byte
-from ..core.migrations import KEYS_SINCE_RELEASE
+from ..core.migrations import released_recipe
 from ..core.settings import Settings, find_toml, read_toml, tables, validate
 from ..ingest.options import Orientation
 
@@ -195,22 +195,15 @@ class Recipe(Settings):
 Distil.model_rebuild()
 
 
-def load_recipe(name: str = DEFAULT_RECIPE, changes: Sequence[str] = ()) -> Recipe:
-    """A shipped recipe or a TOML file, with `KEY=VALUE` changes."""
+def load_recipe(name: str = DEFAULT_RECIPE, changes: Sequence[str] = (), released: bool = False) -> Recipe:
+    """A shipped recipe or a TOML file, with `KEY=VALUE` changes. With `released`, as earlier releases took it."""
     path = find_toml(name, RECIPES, "recipe")
-    values = read_toml(path)
-    if isinstance(distil := values.get("distil"), dict) and str(distil.get("teacher")).lower().endswith(".toml"):
-        distil["teacher"] = str(path.parent / Path(distil["teacher"]).expanduser())
-    return changed_recipe(values, changes, f"Recipe {name}")
-
-
-def released_recipe(name: str, changes: Sequence[str]) -> Recipe | None:
-    """What these arguments meant to earlier releases, if the shipped recipe has changed since."""
-    if not (added := KEYS_SINCE_RELEASE.get(name)):
-        return None
-    values = read_toml(RECIPES / f"{name}.toml")
-    for table in tables(Recipe).keys() & values.keys():
-        values[table] = {key: value for key, value in values[table].items() if key not in added}
+    values = released_recipe(name, read_toml(path)) if released else read_toml(path)
+    if isinstance(distil := values.get("distil"), dict) and isinstance(teacher := distil.get("teacher"), str):
+        if teacher.lower().endswith(".toml"):
+            distil["teacher"] = str(path.parent / Path(teacher).expanduser())
+        elif released:
+            distil["teacher"] = load_recipe(teacher, released=True)
     return changed_recipe(values, changes, f"Recipe {name}")
 
 

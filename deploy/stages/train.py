@@ -26,7 +26,7 @@ from ...train.architecture import plan_blocks
 from ...train.earlier import Earlier, earlier_options, earlier_recipe, load_more
 from ...train.event_settings import Given, suit_events
 from ...train.plan import Plan, Wishes, plan_run
-from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe, released_recipe, sets_input_limit
+from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe, sets_input_limit
 from ..events.streams_file import ScoredStreams, pack_streams, read_streams
 from ..events.tuning import FALSE_PER_HOUR, Aim
 from ..folder.claim import claimed
@@ -88,7 +88,7 @@ def train_into(
         if out.is_fresh("train", key):
             note("The trained model is up to date.")
             return
-        if (released := released_recipe(name, options.changes)) and out.is_fresh("train", key_of(released)):
+        if not earlier and out.is_fresh("train", key_of(load_recipe(name, options.changes, released=True))):
             note("The trained model is up to date, but its recipe has improved since. `gaitway train` trains it anew.")
             return
     out.check_ready_for("train", TRAINED_FILES)
