@@ -1,6 +1,6 @@
 """The shipped ladder against the same labels alone, both with the orientation that `auto` chooses for the ladder.
 
-The figure is the float macro F1. The labels alone are also trained as `auto` chooses from those, without the other rows.
+The figure is the float macro F1. The labels alone are also trained as `auto` chooses from just those.
 
 With --validate it scores folds of the other people in place of the test people. It can be stopped and resumed.
 """

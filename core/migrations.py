@@ -36,11 +36,10 @@ _LOOKS: dict[str, dict[str, tuple[bytes, ...]]] = {
     "cross-validation": {"cross-validation.json": (b'"folder": "fold-1"',)},
     "predictions": {"predictions/*.csv": (b",activity,confidence,p(",), "predictions/*.svg": _PLOT},
 }
-# The keys that a shipped recipe has gained since the second release. Without them, it is the recipe of that release.
-_SUITING = ("least_batches", "most_batches", "class_balance", "style", "few_people")
+# What has become of the second release's recipes: a new name, or keys that they did not have.
+RECIPE_NAMES_SINCE = {"default": "experts"}
 _KEYS_SINCE = {
-    "default": (*_SUITING, "bits", "rounded"),
-    "large": _SUITING,
+    "large": ("least_batches", "most_batches", "class_balance", "style", "few_people"),
     "ladder": ("self_train", "threshold", "style"),
     "ladder-baseline": ("style",),
 }

@@ -82,7 +82,7 @@ def test_any_network_can_share_its_code(sharing):
 
 @pytest.mark.slow
 def test_size_saves_flash_and_spends_no_ram():
-    size, ram = (footprint("default", goal) for goal in ("size", "ram"))
+    size, ram = (footprint("experts", goal) for goal in ("size", "ram"))
     assert size.flash < ram.flash - 4096
     assert size.ram <= ram.ram
 

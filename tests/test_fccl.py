@@ -78,7 +78,7 @@ def test_running_origin_and_deviation():
     early = copy.deepcopy(head)
     early.centre(torch.tensor([[0.0], [8]]))  # the second batch keeps an eleventh at most
     assert early.origin.item() == pytest.approx(4 - 1 / 11)
-    head.batches = 1000
+    head.batches.fill_(1000)
     centred = head.centre(torch.tensor([[0.0], [8]]))  # the mean moves by 1 and the deviation by 2: 0.61 and 0.74286
     assert centred.flatten().tolist() == pytest.approx([-3.39 / 2.51429, 4.61 / 2.51429], abs=1e-4)
     assert (head.origin.item(), head.deviation.item()) == pytest.approx((3.39, 2.51429), abs=1e-4)
@@ -88,7 +88,7 @@ def test_running_origin_and_deviation():
 
 def test_a_batch_far_from_the_running_values_stays_near_the_origin():
     head = Fccl(1, 2, SETS)
-    head.batches = 1000
+    head.batches.fill_(1000)
     assert head.centre(torch.tensor([[90.0], [110]])).flatten().tolist() == pytest.approx([-1.5, 2.5], abs=1e-3)
 
 

@@ -19,7 +19,8 @@ from gaitway.train.recipe import Recipe
 def first(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first")
     data = write_wearers(folder / "logs", wearers(("sway", "twist")))
-    assert gaitway("train", *data, *QUICK, "--window", WINDOW, "--hold-out", "--out", folder / "run").status == 0
+    flags = "--window", WINDOW, "--hold-out", "--orientation", "fixed"
+    assert gaitway("train", *data, *QUICK, *flags, "--out", folder / "run").status == 0
     return folder / "run"
 
 

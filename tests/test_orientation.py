@@ -57,7 +57,8 @@ def two_places():
     return named(dataset, "wrist_ax wrist_ay wrist_az wrist_gx wrist_gy wrist_gz pressure ankle_ax ankle_ay ankle_az")
 
 
-def choice(dataset, asked="auto", recipe="default", changes=(), **more):
+def choice(dataset, asked="auto", recipe="tiny", changes=(), **more):
+    """`tiny` goes by the data however few people there are. test_few_people.py has the default's rule for those."""
     return choose_orientation(asked, load_recipe(recipe, changes), dataset, split_people(dataset), **more)
 
 

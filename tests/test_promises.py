@@ -1,8 +1,8 @@
 """Programs written for a release keep working, and what it stored still opens. support/release.py records one."""
 
 import json
-import tomllib
 import tarfile
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -192,4 +192,4 @@ def test_the_released_default_is_known_also_as_a_teacher():
     assert teacher.description == (  # which is part of a stored run's key
         "The best on validation people for its training time: three small CondConv layers of four experts."
     )
-    assert [each.model_copy(update={"description": ""}) for each in (teacher, load_recipe("experts"))] == [then, then]
+    assert teacher.model_copy(update={"description": ""}) == then

@@ -30,6 +30,7 @@ def fit_classical(
 ) -> Pipeline:
     """It predicts from normalised windows. `c` is the inverse of the weights' penalty."""
     known = pool.take(pool.labels != UNLABELLED)
+    augment = augment.model_copy(update={"style": 0.0}) if augment.style == "auto" else augment  # as for many people
     batches = Batches(known, signal, augment, len(known), seed, torch.device("cpu"), COPIES)
     windows, labels = (torch.cat(parts).numpy() for parts in zip(*batches, strict=True))
     classifier = LogisticRegression(C=c, max_iter=1000)

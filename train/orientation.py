@@ -81,8 +81,9 @@ def choose_orientation(
     if not recipe.augment.rotation_degrees:
         return Choice("fixed", "the recipe", "it turns no sensor in training")
     windows = known_windows(dataset, split, recipe, labels, seed)
-    if (people := people_count(dataset, split)) <= recipe.augment.few_people and not dataset.events:
-        return _for_few(dataset, windows, people)
+    people = people_count(dataset, split)
+    if people <= recipe.augment.few_people and not dataset.events and (choice := _for_few(dataset, windows, people)):
+        return choice
     if recipe.semi and (askew := _askew_without_labels(dataset, split)) >= ASKEW_SHARE:
         return Choice("loose", "auto", _askew_text(askew, "windows of motion"))
     if not (trial := _try_both(dataset, windows, bool(split.leak))):
@@ -90,11 +91,12 @@ def choose_orientation(
     return _from_trial(trial, dataset.classes)
 
 
-def _for_few(dataset: Dataset, windows: Windows, people: int) -> Choice:
-    """They cannot show how others will wear it, so it is taken to vary."""
+def _for_few(dataset: Dataset, windows: Windows, people: int) -> Choice | None:
+    """They cannot show how others will wear it, so it is taken to vary. With twins, several people must show that."""
     if twins := twin_classes(windows, find_housings(dataset.channels, windows)):
         first, second = (dataset.classes[label] for label in twins)
-        return Choice("fixed", "auto", f"'{first}' and '{second}' are much the same motion in another direction")
+        reason = f"'{first}' and '{second}' are much the same motion in another direction"
+        return Choice("fixed", "auto", reason) if people == 1 else None
     who = "these few minutes" if not dataset.people else "one person" if people == 1 else f"{people} people"
     return Choice("loose", "auto", f"{who} cannot show how others will wear the sensor")
 

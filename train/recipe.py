@@ -9,13 +9,14 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..core.errors import InputError, suggest
 from ..core.layers import Bits, InputForm, is_whole_byte
-from ..core.migrations import released_recipe
+from ..core.migrations import RECIPE_NAMES_SINCE, released_recipe
 from ..core.settings import Settings, find_toml, read_toml, tables, validate
 from ..ingest.options import Orientation
 
 RECIPES = Path(__file__).parent / "recipes"
 DEFAULT_RECIPE = "default"
 EVENTS_RECIPE = "events"
+SEARCH_RECIPE = "experts"  # it assumes no gravity layer, for which a tight budget may have no room
 MAX_BLOCKS = 64
 
 
@@ -112,7 +113,7 @@ class Training(Settings):
     least_batches: int = Field(default=8, ge=1, le=1_000_000, strict=True)  # within these bounds
     most_batches: int | None = Field(default=None, ge=1, le=1_000_000, strict=True)
     # At 0 every window is drawn as often as any other, and at 1 every class.
-    class_balance: Annotated[float, Field(ge=0, le=1, strict=True)] | Auto = 0
+    class_balance: Annotated[float, Field(ge=0, le=1, strict=True)] | Auto = 0.0
     optimiser: Literal["adamw", "adadelta"] = "adamw"
     batch_size: int = Field(default=64, ge=2, strict=True)
     learning_rate: Rate = 0.006
@@ -131,7 +132,7 @@ class Augment(Settings):
     scale: Fraction = 0
     shift: bool = False
     stretch: Fraction = 0
-    style: Annotated[float, Field(ge=0, le=2, strict=True)] | Auto = 0  # how much wearers differ in how they move
+    style: Annotated[float, Field(ge=0, le=2, strict=True)] | Auto = 0.0  # how much wearers differ in how they move
     few_people: int = Field(default=0, ge=0, le=4096, strict=True)  # so many cannot show how the sensor is worn
 
 
@@ -197,7 +198,7 @@ Distil.model_rebuild()
 
 def load_recipe(name: str = DEFAULT_RECIPE, changes: Sequence[str] = (), released: bool = False) -> Recipe:
     """A shipped recipe or a TOML file, with `KEY=VALUE` changes. With `released`, as earlier releases took it."""
-    path = find_toml(name, RECIPES, "recipe")
+    path = find_toml(RECIPE_NAMES_SINCE.get(name, name) if released else name, RECIPES, "recipe")
     values = released_recipe(name, read_toml(path)) if released else read_toml(path)
     if isinstance(distil := values.get("distil"), dict) and isinstance(teacher := distil.get("teacher"), str):
         if teacher.lower().endswith(".toml"):

@@ -20,7 +20,7 @@ from ...profiles.board import Board
 from ...profiles.budget import Budget
 from ...train.event_settings import event_windows, suit_events
 from ...train.orientation import front_layer, turning_housings
-from ...train.recipe import DEFAULT_RECIPE, EVENTS_RECIPE, Recipe, load_recipe
+from ...train.recipe import EVENTS_RECIPE, SEARCH_RECIPE, Recipe, load_recipe
 from ..events.tuning import FALSE_PER_HOUR, Aim
 from ..folder.claim import claimed, reserve
 from ..folder.project import Project
@@ -41,7 +41,7 @@ from .study import open_study, run_trials, storage_url
 
 FORMAT = 1
 RECIPE_FILE, RESULT_FILE, PLOT_FILE = "recipe.toml", "search.json", "search.svg"
-STARTS = ("default", "condconv", "cnn", "lego")
+STARTS = (SEARCH_RECIPE, "condconv", "cnn", "lego")
 FOLDS, TRIAL_SHARE = 3, 1 / 5  # the share is of the recipe's epochs
 SCORE = "macro F1"  # part of a study's name, as trials that were ranked otherwise cannot be compared
 MAX_DEPLOYED = 3
@@ -85,8 +85,9 @@ def fit_run(
 def _search(board: Board, data: DataOptions, search: FitOptions, url: URL, out: Path) -> dict[str, Any]:
     """The content of search.json, as yet without a winner."""
     seed = search.seed
-    training = TrainOptions(recipe=search.recipe, changes=search.changes, seed=seed)
     dataset, split = load_data(data)
+    recipe = search.recipe or (EVENTS_RECIPE if dataset.events else SEARCH_RECIPE)
+    training = TrainOptions(recipe=recipe, changes=search.changes, seed=seed)
     dataset, base = suit_events(dataset, split, *recipe_for(dataset, data, training))
     base, choice = with_orientation(base, dataset, split, data, training)
     epochs = search.trial_epochs or math.ceil(base.training.epochs * TRIAL_SHARE)
@@ -119,7 +120,7 @@ def _search(board: Board, data: DataOptions, search: FitOptions, url: URL, out: 
         note(f"Search {name}: {search.trials} trials, of which {len(study.trials)} were begun before.")
         turns = "; then ".join(" ".join(part.validation) for part in parts)
         note(f"Each trains for {epochs} epochs, and validates on: {turns}.")
-        starts = _starts(search.recipe or (EVENTS_RECIPE if aim else DEFAULT_RECIPE), base, sizer.packs)
+        starts = _starts(recipe, base, sizer.packs)
         objective = Objective(dataset, validation, sizer, epochs, seed, aim)
         entries = list(map(entry, run_trials(study, objective, search.trials, starts, seed)))
     people = [list(part.validation) for part in parts]
