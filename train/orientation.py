@@ -26,7 +26,8 @@ MIN_WINDOWS = 100  # with fewer, a tie says nothing
 FOLDS = 4
 ASKEW_DEGREES = 30
 ASKEW_SHARE = 0.15  # of the windows. From this on, wearers differ
-SCATTERED_SHARE = 0.5  # and from this on, there is no usual way to wear it
+ASKEW_UNLABELLED = 0.05  # the same without labels, where a mean over all of a person's motion hides much of it
+SCATTERED_SHARE = 0.5  # of the windows. From this on, there is no usual way to wear it
 TURNING = ("loose", "any")
 TIE, CLEAR_GAIN = 0.01, 0.05  # in accuracy
 # Two classes are merged if a blind model tells them apart in less than the first share of their windows, and one that
@@ -84,7 +85,7 @@ def choose_orientation(
     people = people_count(dataset, split)
     if people <= recipe.augment.few_people and not dataset.events and (choice := _for_few(dataset, windows, people)):
         return choice
-    if recipe.semi and (askew := _askew_without_labels(dataset, split)) >= ASKEW_SHARE:
+    if recipe.semi and (askew := _askew_without_labels(dataset, split)) >= ASKEW_UNLABELLED:
         return Choice("loose", "auto", _askew_text(askew, "windows of motion"))
     if not (trial := _try_both(dataset, windows, bool(split.leak))):
         return Choice("fixed", "auto", f"{len(windows)} labelled windows are too few to tell")
