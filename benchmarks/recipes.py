@@ -22,7 +22,7 @@ from gaitway.firmware_bridge.options import DeviceOptions
 from gaitway.ingest.options import DataOptions
 from gaitway.profiles.budget import Budget
 
-COMPACT = ("default", "tiny", "large", "streaming", "cnn", "condconv", "lego", "local", "lego-local")
+COMPACT = ("experts", "tiny", "large", "streaming", "cnn", "condconv", "lego", "local", "lego-local")
 # Each with its recipe, its changes, and the paper's accuracy.
 PAPERS = {
     "baseline": ("paper/local-baseline-uci-har", (), 96.20),

@@ -37,10 +37,10 @@ def worst_rotation(folder: Path, count: int) -> float:
 
 
 def measured(
-    folder: Path, data: DataOptions, changes: list[str], seed: int, sent: int, rotations: int
+    folder: Path, data: DataOptions, recipe: str, changes: list[str], seed: int, sent: int, rotations: int
 ) -> dict[str, Any]:
     """A report stays in its folder only for as long as it holds."""
-    stored = trained(folder, data, changes=changes, seed=seed) / "report.json"
+    stored = trained(folder, data, recipe=recipe, changes=changes, seed=seed) / "report.json"
     report = json.loads(stored.read_text()) if stored.exists() else checked(folder, sent)
     is_any = report["robustness"]["orientation"]["chosen"] == "any"
     return report | {"worst_rotation": worst_rotation(folder, rotations) if is_any and rotations else None}
@@ -59,6 +59,7 @@ def main(
     sent: Annotated[int, typer.Option(help="Windows for the device. The integer reference scores the rest.")] = 60,
     rotations: Annotated[int, typer.Option(help="How many a model of any orientation is tried under.")] = 8,
     only: Annotated[list[str] | None, typer.Option(help="A row's name, such as demo-any.")] = None,
+    recipe: str = "default",
     changes: Changes = None,
 ) -> None:
     sets = {"demo": (DataOptions(), "auto", "any")}
@@ -70,7 +71,7 @@ def main(
         for asked in (each for each in orientations if not only or f"{name}-{each}" in only):
             options = data.replace(orientation=asked)
             reports = [
-                measured(out / f"{name}-{asked}-{s}", options, changes or [], s, sent, rotations) for s in range(seeds)
+                measured(out / f"{name}-{asked}-{s}", options, recipe, changes or [], s, sent, rotations) for s in range(seeds)
             ]
             entries, first = [report["robustness"] for report in reports], reports[0]
             chosen, trees = entries[0]["orientation"]["chosen"], [entry["baseline"] for entry in entries]

@@ -47,7 +47,7 @@ class Fitting:
         return min(self.points, window)
 
 
-# An unknown state counts as wrong, so the radii cost a new wearer about as many right decisions as smoothing gains.
+# An unknown state counts as wrong, so the radii are wide enough to cost a new wearer under half a point.
 STEADY = Fitting(
     points=20,
     table_bytes=420,
