@@ -64,7 +64,7 @@ def main(
     ] = None,
     out: Path = Path("runs/recipes"),
     seeds: int = 3,
-    paper_epochs: Annotated[int, typer.Option(help="The papers train for 500. 0 leaves their networks out.")] = 15,
+    paper_epochs: Annotated[int, typer.Option(help="The papers train for 500. 0 leaves their networks out.")] = 20,
     all_papers: Annotated[bool, typer.Option(help="Also the four networks besides baseline and predsim.")] = False,
     only: Annotated[list[str] | None, typer.Option(help="A compact recipe, in place of all. Can be repeated.")] = None,
     changes: Changes = None,

@@ -71,7 +71,8 @@ def main(
         for asked in (each for each in orientations if not only or f"{name}-{each}" in only):
             options = data.replace(orientation=asked)
             reports = [
-                measured(out / f"{name}-{asked}-{s}", options, recipe, changes or [], s, sent, rotations) for s in range(seeds)
+                measured(out / f"{name}-{asked}-{s}", options, recipe, changes or [], s, sent, rotations)
+                for s in range(seeds)
             ]
             entries, first = [report["robustness"] for report in reports], reports[0]
             chosen, trees = entries[0]["orientation"]["chosen"], [entry["baseline"] for entry in entries]
