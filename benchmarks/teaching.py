@@ -1,4 +1,4 @@
-"""Prints the tables of docs/results.md. The emulated Cortex-M4 is held to the twin at every step that it takes.
+"""What teaching gains, and what it costs. The emulated Cortex-M4 is checked against the reference at every step.
 
 A model that is in --out already is not trained again.
 """
@@ -36,7 +36,7 @@ from gaitway.train.fit import fit
 from gaitway.train.recipe import DEFAULT_RECIPE, Recipe, load_recipe
 
 FAST = DeviceOptions(link="semihosting")
-SENT = 60  # examples for the device; the twin teaches the other people
+SENT = 60  # examples for the device; the reference teaches the other people
 HALF_ROUND = np.array([-1, -1, 1] * 2, np.float32)  # about z, for the accelerometer and the gyroscope
 
 
@@ -138,7 +138,7 @@ def main(
 ) -> None:
     own_name, changes = Path(own).stem, changes or []
     pockets = DataOptions(data=str(wisdm))
-    sets = {"wisdm": pockets, "wisdm-fixed": replace(pockets, orientation="fixed")} if wisdm else {}
+    sets = {"wisdm": pockets, "wisdm-fixed": pockets.replace(orientation="fixed")} if wisdm else {}
     sets |= {"hapt": DataOptions(data="hapt", source=hapt)} if hapt else {}
     sets |= {own_name: DataOptions(data=own)}
     with quiet():

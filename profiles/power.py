@@ -21,6 +21,7 @@ BATCH_BYTES, SLEEP_BYTES = 10, 90  # addresses and status for each batch; the se
 WAKING_S = 100e-6  # assumed: from an interrupt to the first useful instruction, and back to sleep
 # The front end's for each three axes of a frame, and the detector's for each decision where that was not timed.
 FRAME_CYCLES, DETECTOR_CYCLES = 250, 18_000
+COUNTER_CYCLES = 2400  # for each of the repetition counter's samples, where that was not timed
 
 
 class Battery(Options):

@@ -13,8 +13,8 @@ from support.commands import ROOT
 
 from gaitway.deploy.compare import tables
 from gaitway.deploy.report import scores, verdict_line
+from gaitway.deploy.report.assemble import failure_report
 from gaitway.deploy.report.checks import limit_rows, verdict
-from gaitway.deploy.report.findings import failure_report
 from gaitway.deploy.report.next_steps import next_steps
 from gaitway.deploy.report.terminal import print_report
 from gaitway.deploy.report.words import percent, with_interval

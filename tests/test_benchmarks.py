@@ -262,8 +262,8 @@ def test_teaching(script, tmp_path):
     np.savez(
         tmp_path / "own.npz", windows=cut.array(), labels=cut.labels, subjects=cut.subjects, channels=channels, rate=50
     )
-    taught, [costs], new = tables(script("--data", tmp_path / "own.npz", "--seeds", 1, *SMALL))
-    assert column(taught, "Data") == ["own", "own, turned"]
+    taught, [*_, costs], new = tables(script("--data=own.npz", "--wisdm=own.npz", "--seeds=1", *SMALL))
+    assert column(taught, "Data") == ["wisdm", "wisdm-fixed", "own", "own, turned"]
     assert number(costs["More flash B"]) > 0
     assert len(new) == 4 and number(new[-1]["Recall %"]) > 50
 

@@ -32,6 +32,9 @@ from gaitway.deploy.folder.run_folder import RunFolder
 from gaitway.deploy.recordings.listen import Line
 from gaitway.deploy.recordings.live import decide_live, print_live
 from gaitway.deploy.recordings.recogniser import Recogniser
+from gaitway.deploy.search.objectives import objective_for
+from gaitway.deploy.search.options import FitOptions
+from gaitway.deploy.search.space import Shape
 from gaitway.firmware_bridge.build import FLAGS as C_FLAGS
 from gaitway.firmware_bridge.elf import footprint
 from gaitway.ingest.options import DataOptions
@@ -71,6 +74,21 @@ def test_the_report_scores_a_new_person_and_the_device_agrees(folder):
     assert asleep["awake"] < 0.95
     assert (asleep["segment_f1"], asleep["count_error"]) == (1, pytest.approx(0, abs=1))
     assert "Counted against true repetitions" in (folder / "report.html").read_text()
+
+
+def test_bench_compare_and_fit_all_charge_the_battery_for_counting(folder, tmp_path):
+    flags = "--board=xiao_ble", "--emulate", "--imu=lsm6dsox", "--limit=12"
+    assert gaitway("bench", folder, *flags, "--out", tmp_path / "run").status == 0
+    assert gaitway("compare", tmp_path / "run", "--boards=xiao_ble", "--limit=12").status == 0
+    [compared] = json.loads((tmp_path / "run" / "compare.json").read_text())["boards"]
+    benched, compared = (each["battery"]["parts_ua"]["compute"] for each in (report_of(tmp_path / "run"), compared))
+    assert compared == pytest.approx(benched, rel=0.05)
+
+    data = DataOptions(data=str(folder.parent / "logs"), ranges=folder.parent / "sets.csv", pattern="{subject}.csv")
+    sizer = objective_for(load_board("xiao_ble"), data, FitOptions(), "default").sizer
+    with_counter = sizer.as_it_is(Shape.of(sizer.base)).figures["days"]
+    sizer.counting = None
+    assert with_counter < sizer.as_it_is(Shape.of(sizer.base)).figures["days"]
 
 
 def test_budgets_and_a_baseline_hold_counts_and_segments(folder, tmp_path):

@@ -37,11 +37,12 @@ from ..device.detection import DetectorProof
 from ..device.windows import TestSet
 from ..events.scoring import run_streams
 from ..recordings.day import read_day
+from ..report.assemble import failure_report, full_report
 from ..report.baseline import baseline_board, check_comparable
-from ..report.battery import battery_entry
+from ..report.battery import battery_entry, counter_ms
 from ..report.checks import MISMATCHES, WRONG_DECISIONS, WRONG_LESSONS, limit_rows, verdict
 from ..report.events import recordings_entry
-from ..report.findings import Findings, failure_report
+from ..report.findings import Findings
 from ..report.hardware import Measured, subject
 from ..report.imu import setup_entry
 from ..report.next_steps import next_steps
@@ -77,7 +78,7 @@ class Rater:
         findings = replace(on_board(count.windowed, board, Budget()), day=self._day(entrant, count.windowed))
         every, scores = self._whole_set(entrant, findings)
         check_comparable(budget, board, replace(findings, test=every).subject())
-        report = findings.to_dict()
+        report = full_report(findings)
         accuracy: Any = report["accuracy"]
         accuracy |= scores
         if findings.streams and (detector := report["detector"]):
@@ -86,7 +87,7 @@ class Rater:
             whole = replace(findings, every=every, budget=budget)
             report["comparison"] = whole.comparison(report["accuracy"], report["events"])
         room = Budget(max_flash=budget.max_flash, max_ram=budget.max_ram, min_accuracy=0)
-        pushed = on_board(count.streamed, board, room).to_dict() if count.streamed else None
+        pushed = full_report(on_board(count.streamed, board, room)) if count.streamed else None
         streaming = _streaming(pushed) if pushed else None
         measured_in = self._take_measured(report, streaming, board)
         exactness = [c for each in (report, pushed) if each for c in each["checks"] if c["name"] == MISMATCHES]
@@ -116,9 +117,12 @@ class Rater:
             return None
         sensing, frontend = findings.sensing(entrant.rate_hz, period_ms)
         report["imu"] = setup_entry(sensing, frontend)
-        if detector and detector["latency"]["source"] == decision["latency"]["source"] and decision["kind"] != "push":
-            return battery_entry(board, detector["latency"], True, period_ms, sensing, self.battery)
-        return battery_entry(board, decision["latency"], False, period_ms, sensing, self.battery)
+        own = detector["latency"] if detector and decision["kind"] != "push" else None
+        own = own if own and own["source"] == decision["latency"]["source"] else None
+        counting_ms = counter_ms(findings, period_ms)
+        return battery_entry(
+            board, own or decision["latency"], bool(own), period_ms, sensing, self.battery, counting_ms
+        )
 
     def _whole_set(self, entrant: Entrant, findings: Findings) -> tuple[TestSet, Row]:
         """A core runs a few windows only. They prove it equal to the integer reference, which then scores them all."""

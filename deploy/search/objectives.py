@@ -11,6 +11,7 @@ from ...ingest.splits.held_out import held_out_windows
 from ...ingest.splits.split import Split, folds
 from ...ingest.training_labels import training_windows
 from ...profiles.board import Board
+from ...train.counting.fit import counting_for
 from ...train.event_settings import event_windows, suit_events
 from ...train.fit import describe_signal
 from ...train.orientation import Choice, front_layer, turning_housings
@@ -66,7 +67,10 @@ def _sizer(board: Board, search: FitOptions, base: Recipe, dataset: Dataset, spl
     pool = event_windows(dataset, split.train) if dataset.events else training_windows(dataset, split.train, False)
     housings = turning_housings(dataset, split, base)
     signal = describe_signal(dataset, pool, base.network.input_limit, housings)
-    return Sizer(board, search, base, signal, dataset.events, front_layer(base, housings), filtered_out(dataset, split))
+    counts = dataset.counted_labels and not dataset.events
+    counting = counting_for(signal, dataset, split.train + split.validation) if counts else None
+    front = front_layer(base, housings)
+    return Sizer(board, search, base, signal, dataset.events, front, filtered_out(dataset, split), counting)
 
 
 def _has_room(sizer: Sizer) -> bool:

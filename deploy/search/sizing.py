@@ -20,6 +20,7 @@ from ...core.files import write_files
 from ...core.layers import Gravity
 from ...core.model_file import MODEL_FILE, SavedModel
 from ...core.signal import Signal
+from ...core.tracking import Counting
 from ...profiles.board import Board
 from ...profiles.budget import FLOORS
 from ...train.recipe import Recipe
@@ -27,6 +28,7 @@ from ...train.untrained import untrained_model
 from ..events.tuning import INERTIA
 from ..folder.choices import Choices, memory_limits
 from ..recordings.day import read_day
+from ..report.assemble import full_report
 from ..report.schema import BatteryEntry, CheckRow, Report
 from ..stages.emulated_core import count_on_core, on_board
 from .options import FitOptions, sizing_budget
@@ -62,13 +64,14 @@ class Sizer:
         events: Sequence[str] = (),
         front: Gravity | None = None,
         filtered_out: float = 0,
+        counting: Counting | None = None,
     ) -> None:
         # An event model is built to stream, which takes more memory. Its thresholds do not matter to that.
         triggers = Triggers(thresholds=dict.fromkeys(events, 1), patience=0, hold_off=0, release=1) if events else None
         self.detection = Detection(
             smoothing=1, inertia=None if events else INERTIA, triggers=triggers, filtered_out=filtered_out
         )
-        self.board, self.base, self.signal = board, base, signal
+        self.board, self.base, self.signal, self.counting = board, base, signal, counting
         self.front, self.steps = front, signal.window - bool(front)  # the time steps that the first block gets
         self.budget, self.battery, self.day = sizing_budget(search.budget), search, read_day(search.day, signal)
         self.choices = Choices(board=board).updated(CodeOptions(optimize="ram", **search.imu.given()), search.budget)
@@ -136,8 +139,10 @@ class Sizer:
     def _count(self, model: SavedModel) -> Report:
         with tempfile.TemporaryDirectory(prefix="gaitway-") as scratch:
             write_files(Path(scratch), {MODEL_FILE: model.to_bytes()})
-            report = count_on_core(Path(scratch), self.choices, Path(scratch), limit=2)
-            return replace(on_board(report, self.board, self.budget), battery=self.battery, day=self.day).to_dict()
+            found = on_board(
+                count_on_core(Path(scratch), self.choices, Path(scratch), limit=2), self.board, self.budget
+            )
+            return full_report(replace(found, battery=self.battery, day=self.day, planned_counting=self.counting))
 
 
 def _sized(shape: Shape, report: Report, discarded: int) -> Sized:

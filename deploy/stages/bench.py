@@ -12,6 +12,7 @@ from ...profiles.power import has_currents
 from ..folder.choices import Choices
 from ..folder.compiled import Compiled
 from ..folder.run_folder import ELF_FILE, REPORT_FILES, TEST_FILE, RunFolder
+from ..report.assemble import full_report
 from ..report.baseline import load_baseline
 from ..report.hardware import keep_measured_in
 from ..report.schema import Report
@@ -96,7 +97,7 @@ def bench_in(folder: RunFolder, compiled: Compiled, options: BenchOptions) -> Re
         raise InputError(f"{folder.path / TEST_FILE} is missing. Copy the whole run folder, or give --windows.")
     began, summary = folder.fingerprint(), folder.summary()
     findings = try_on_device(compiled, options)
-    report, elf = findings.to_dict(), findings.firmware.elf
+    report, elf = full_report(findings), findings.firmware.elf
     with folder.locked():
         same_firmware = not elf or folder.digest_of(ELF_FILE) == digest(elf)
         if folder.fingerprint() != began or digest(summary) != digest(compiled.summary) or not same_firmware:

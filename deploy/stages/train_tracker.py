@@ -32,19 +32,16 @@ def with_tracker(
         return model
     people, before = split.train + split.validation, earlier.detection if earlier else None
     tracking = learn_changes(dataset, people, before.tracking if before else Tracking())
-    counter, counting = earlier.counter if earlier else None, tracking.counting
+    counter = (earlier.counter, tracking.counting) if earlier and earlier.counter and tracking.counting else None
     own = replace(dataset, streams=tuple(stream for stream in dataset.streams if stream.subject in people))
-    if _learns_on(counter, counting, own) if counter and counting else dataset.counted_labels:
+    if _learns_on(*counter, own) if counter else dataset.counted_labels:
         from ...train.counting.fit import fit_counter  # this loads torch
 
-        step, start = (
-            from_saved(model, PORTABLE).graph.input.q.scale,
-            (counter, counting) if counter and counting else None,
-        )
-        counter, counting = fit_counter(model, step, own, people, recipe, seed, start)
-        gain = _gain(_tracking(model, tracking, counter, counting.model_copy(update={"gain": 1})), own)
-        counting = counting.model_copy(update={"gain": gain})
-    return _tracking(model, tracking, counter, counting)
+        step = from_saved(model, PORTABLE).graph.input.q.scale
+        network, counting = fit_counter(model, step, own, people, recipe, seed, counter)
+        gain = _gain(_tracking(model, tracking, network, counting.model_copy(update={"gain": 1})), own)
+        counter = network, counting.model_copy(update={"gain": gain})
+    return _tracking(model, tracking, *(counter or (None, None)))
 
 
 def _learns_on(counter: SavedModel, counting: Counting, dataset: Dataset) -> bool:

@@ -70,7 +70,7 @@ def try_on_device(
     with open_device(compiled, target, firmware, options.device) as device:
         findings.found = measure(device, graph, sent.inputs, moved, push)
         if findings.proof and detects and _has_our_detector(device, compiled, findings.has_events):
-            findings.tracking = None if brief else _tracker_proof(device, compiled)
+            findings.tracking = None if brief and not model.counter else _tracker_proof(device, compiled)
             findings.proof = prove_detector(device, model, findings.proof.runs, part, findings.tracking)
         if model.frontend and detects:
             whole = streams or ScoredStreams(tuple(every.as_streams(signal)) or (_known_stream(model, every),))

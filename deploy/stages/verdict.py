@@ -11,7 +11,7 @@ from ...profiles.budget import Budget
 from ..folder.previous import keep_examples_of
 from ..folder.run_folder import REPORT_FILE, RunFolder
 from ..folder.stamps import is_among
-from ..report.findings import failure_report
+from ..report.assemble import failure_report
 from ..report.schema import Report
 from ..report.write import report_files
 

@@ -48,7 +48,7 @@ def fit_counter(
 ) -> tuple[SavedModel, Counting]:
     """The counter for a classifier, whose int8 input has this `step`. It goes on from an `earlier` one."""
     streams = [stream for stream in dataset.streams if stream.subject in people]
-    counting = _counting(model.signal, replace(dataset, streams=tuple(streams)), people, earlier and earlier[1])
+    counting = counting_for(model.signal, dataset, people, earlier and earlier[1])
     counted = {dataset.classes.index(name) for name in counting.classes}
     sets, quiet = sets_of(streams, counted, counting.stride)
     repetitions = sum(each.total for each in sets)
@@ -69,7 +69,9 @@ def fit_counter(
     return SavedModel(signal, "channels", layers, network.weights(), _calibration(pieces, sets), record), counting
 
 
-def _counting(signal: Signal, dataset: Dataset, people: Sequence[str], earlier: Counting | None) -> Counting:
+def counting_for(signal: Signal, dataset: Dataset, people: Sequence[str], earlier: Counting | None = None) -> Counting:
+    """Which classes a counter will count, and how it will read the signal, from these people's sets."""
+    dataset = replace(dataset, streams=tuple(stream for stream in dataset.streams if stream.subject in people))
     names = [name for label, name in enumerate(dataset.classes) if label in dataset.counted_labels]
     if earlier:
         return earlier.model_copy(update={"classes": tuple(dict.fromkeys([*earlier.classes, *names]))})
