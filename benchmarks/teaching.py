@@ -10,6 +10,7 @@ from typing import Annotated
 import numpy as np
 import typer
 from arguments import Changes
+from recipes import ANY_ACCURACY, FAST
 from tables import print_markdown
 
 from gaitway.compile.c.signal import quantize_samples
@@ -27,7 +28,6 @@ from gaitway.deploy.stages.compile import compile_run
 from gaitway.deploy.stages.live_model import LiveModel, live_model
 from gaitway.deploy.stages.options import BenchOptions, TrainOptions
 from gaitway.deploy.stages.train import train_run
-from gaitway.firmware_bridge.options import DeviceOptions
 from gaitway.ingest.catalog import load_data
 from gaitway.ingest.dataset import Dataset, cut_windows
 from gaitway.ingest.options import DataOptions
@@ -35,7 +35,6 @@ from gaitway.ingest.splits.split import Split
 from gaitway.train.fit import fit
 from gaitway.train.recipe import DEFAULT_RECIPE, Recipe, load_recipe
 
-FAST = DeviceOptions(link="semihosting")
 SENT = 60  # examples for the device; the reference teaches the other people
 HALF_ROUND = np.array([-1, -1, 1] * 2, np.float32)  # about z, for the accelerometer and the gyroscope
 
@@ -48,7 +47,7 @@ def trained(folder: Path, data: DataOptions, changes: list[str], seed: int) -> P
 
 def benched(folder: Path, how: CompileOptions, windows: Path | None = None, limit: int = SENT) -> Report:
     compile_run(folder, options=how)
-    report = bench_run(folder, options=BenchOptions(device=FAST, windows=windows, limit=limit))
+    report = bench_run(folder, options=BenchOptions(device=FAST, budget=ANY_ACCURACY, windows=windows, limit=limit))
     assert report["passed"], report["failures"]
     return report
 

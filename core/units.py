@@ -19,7 +19,7 @@ GRAVITY = 9.80665
 _UNITS = {
     "g": ("acceleration", GRAVITY, r"g|gs|g's|g-?force"),
     "mg": ("acceleration", GRAVITY / 1000, r"mg|milli-?g"),
-    "m/s^2": ("acceleration", 1.0, r"m[/_]?(s|sec)(\^|\*\*)?2|m/s/s|m[.*·]?s\^?-2|mps2|mss|m_s_2"),
+    "m/s^2": ("acceleration", 1.0, r"m[/_]?(s|sec)(\^|\*\*)?2|m/\((s|sec)\^2\)|m/s/s|m[.*·]?s\^?-2|mps2|mss|m_s_2"),
     "rad/s": ("rotation", 1.0, r"(rad|radians?)([/_]|per)?(s|sec|second)|rad[.*·]?s\^?-1"),
     "deg/s": ("rotation", math.pi / 180, r"(deg|degrees?|°|o)([/_]|per)?(s|sec|second)(?<!degrees)|dps"),
     "mdeg/s": ("rotation", math.pi / 180_000, r"mdps|m(deg|°)/s"),
@@ -29,7 +29,7 @@ _UNITS = {
     "gauss": ("magnetism", 100.0, r"gauss"),
     "mgauss": ("magnetism", 0.1, r"m(illi)?gauss"),
     "s": ("time", 1.0, r"s|secs?|seconds?"),
-    "ms": ("time", 1e-3, r"ms|msec|millis|milliseconds?"),
+    "ms": ("time", 1e-3, r"ms|msecs?|millis|milliseconds?"),
     "us": ("time", 1e-6, r"[uμ]s|[uμ]sec|micros|microseconds?"),
     "ns": ("time", 1e-9, r"ns|nsec|nanos|nanoseconds?"),
 }

@@ -10,6 +10,7 @@ overrides it. Where two readings are likely, Gaitway stops and names the option 
   row, or if most rows have no 1.
 - `--sensor-column` says whether a column of codes gives each row's sensor.
 - `--step-column` or `--time-column none` says what a time column holds that looks like the time since the previous row.
+- `--time-unit` says whether a clock runs at over 1 kHz, or at a thousandth of that.
 - `--label-column` says which of several untitled columns is the label.
 - `--sheets` or `--sheet NAME` says how to read a workbook with samples on several sheets.
 """

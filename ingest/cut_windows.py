@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.plurals import counted
 from ..core.signal import Channel
 from .checks import clipping, empty_channels
 from .class_names import class_numbers, find_classes
@@ -46,7 +47,8 @@ def windows_as_data(name: str, origin: str, cut: CutWindows, options: FileOption
     losses = [empty_channels(channels, samples, origin)] if whole.mean() < 0.5 else []
     warnings = [*losses, *repeats, *sentinels, *contradictions(channels, samples, rate, origin)]
     warnings += clipping(channels, samples, origin)
-    warnings += [f"{(~whole).sum():,} windows lack a finite reading somewhere, and are left out."] * (not whole.all())
+    if lacking := (~whole).sum():
+        warnings.append(f"{counted(lacking, 'window lacks', 'windows lack')} a finite reading, and cannot be used.")
     warnings += [] if rate else [f"{origin} gives no sample rate, so the device's rate cannot be checked. Give --rate."]
     known = name, "", channels, rate, classes, recordings, (), length, length, (*notes,), (*warnings,)
     return Dataset(*known, cut_already=True, losses=tuple(losses), parts=parts)
@@ -61,7 +63,8 @@ def _each_sample_once(
     """
     firsts = {window.tobytes(): index for index, window in reversed(list(enumerate(windows)))}
     kept = np.isin(np.arange(len(windows)), list(firsts.values())) | (windows == windows[:, :1]).all((1, 2))
-    warnings = [f"{(~kept).sum():,} windows repeat others, and count once. Delete the copies."] * (not kept.all())
+    copies = counted((~kept).sum(), "window repeats another, and counts", "windows repeat others, and count")
+    warnings = [f"{copies} once. Delete the copies."] * (not kept.all())
     kept &= whole
     if not merge or len(set(np.array(people)[kept])) < 2:
         return people, kept, warnings
@@ -70,7 +73,9 @@ def _each_sample_once(
     if merged := sorted(set(groups[kept]) - set(people)):
         warnings.append(f"The windows of the groups {', '.join(merged)} overlap, so they cannot be different people.")
     if strays.any():
-        warnings.append(f"{strays.sum():,} windows overlap those of another person, and are left out.")
+        warnings.append(
+            f"{counted(strays.sum(), 'window overlaps', 'windows overlap')} another person's, and cannot be used."
+        )
     kept[kept] = ~strays
     return [NOBODY] * len(people) if len(set(groups[kept])) < 2 else groups.tolist(), kept, warnings
 

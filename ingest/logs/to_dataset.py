@@ -84,7 +84,9 @@ def to_dataset(
     channels, own_rate = common_channels(logs, channel_names), common_rate(logs)
     rate = resample or own_rate
     if rate and (unrated := [log for log in logs if not log.rate_hz]):
-        raise InputError(f"{unrated[0].origin} has no clock and states no rate. Give its rate with --rate.")
+        raise InputError(
+            f"{unrated[0].origin} has no clock and states no rate. Give its rate with --rate, or name it in --skip."
+        )
     (classes, merges), people = find_classes(_uses(logs, "label"), exact_labels), _people(logs)
     usual = [log for log in logs if log.rate_hz and log.rate_hz == own_rate][:1]
     notes = [f"The rate is {log.rate_hz:g} Hz, {log.rate_source}." for log in usual]
@@ -110,7 +112,8 @@ def to_dataset(
         if log.times is not None and log.rate_hz and (lost := lost_samples(log.times, log.rate_hz, gap_limit(log))):
             share = lost / (lost + len(log.times))
             (warnings if share > MANY_LOST else notes).append(
-                f"{log.origin}: {lost:,} samples ({share:.1%}) were lost in short dropouts, and are filled in."
+                f"{log.origin}: {counted(lost, 'sample')} ({share:.1%}) {'was' if lost == 1 else 'were'} lost in short "
+                f"dropouts, and {'is' if lost == 1 else 'are'} filled in."
             )
         if lost := lost_spans(log):
             warnings.append(

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 from ....core.errors import InputError
 from ....core.lazy import pandas as pd
+from ....core.plurals import counted
 from ...names import tidy
 from ..parse.dialect import CLOCK
 from ..parse.formats import SUFFIXES
@@ -56,7 +57,8 @@ def _label_studio(tasks: list[tuple[str, Any]], notes: list[str]) -> list[Annota
                 if ranges:
                     versions.setdefault(str(task.get("id") or place), []).append((is_truth, ranges))
     if repeats := sum(len(own) > 1 for own in versions.values()):
-        notes.append(f"{repeats:,} tasks have several annotations. The ground truth counts, or else the last one.")
+        tasks_have = counted(repeats, "task has", "tasks have")
+        notes.append(f"{tasks_have} several annotations. The ground truth counts, or else the last one.")
     return [span for own in versions.values() for span in max(reversed(own), key=lambda version: version[0])[1]]
 
 

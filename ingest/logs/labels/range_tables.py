@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 
 from ....core.errors import InputError
+from ....core.plurals import counted
 from ....core.units import conversion, known_unit
 from ...account import Question
 from ...names import listed, name_key, split_unit, tidy
@@ -226,8 +227,8 @@ def _rows(
     for number, cells in ((number, split_line(line, separator)) for number, line in lines if not COMMENT.match(line)):
         if any(index not in optional for index in columns.values() if index >= len(cells)) or any(cells[len(titles) :]):
             raise InputError(
-                f"{origin}, line {number}: it has {len(cells)} values, and needs {len(titles)}. Fix it; decimal "
-                "commas need quotes, or semicolons between the columns."
+                f"{origin}, line {number}: it has {counted(len(cells), 'value')}, and needs {len(titles)}. Fix it; "
+                "decimal commas need quotes, or semicolons between the columns."
             )
         rows.append((number, {role: cells[index] if index < len(cells) else "" for role, index in columns.items()}))
     mark = _mark([row[edge] for _, row in rows for edge in _EDGES if edge in row], separator, whole=scale == "rows")

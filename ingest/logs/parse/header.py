@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 
 from ....core.errors import InputError
 from ....core.signal import Channel
@@ -58,7 +59,7 @@ def find_titles(
             while cells and not cells[-1]:
                 cells.pop()
             if width <= len(cells) <= max(most, width + 2 * (separator != SPACES and not commented)):
-                titles = map(split_unit, _under_groups(cells, upper))
+                titles = map(split_unit, _under_groups(cells, [row[1] for row in rows[index + 1 : index + 3]]))
                 return [
                     Channel(name=title.name, unit=title.unit or stated_unit(unit))
                     for title, unit in zip(titles, [*units, *[""] * len(cells)], strict=False)
@@ -94,20 +95,20 @@ def _are_units(cells: list[str], below_names: bool) -> bool:
     return 2 * sum(map(is_unit, cells)) > len(cells) > 0
 
 
-def _under_groups(cells: list[str], upper: list[str]) -> list[str]:
-    """Names that repeat are told apart by the line above them, such as `Acc,,,Gyro,,` above `x,y,z,x,y,z`."""
+def _under_groups(cells: list[str], uppers: list[list[str]]) -> list[str]:
+    """Names that repeat are told apart by the lines above them, such as `Acc,,,Gyro,,` above `x,y,z,x,y,z`."""
 
     def unique(names: list[str]) -> bool:
         keys = [name_key(split_unit(name).name) for name in names if name]
         return len(set(keys)) == len(keys)
 
-    if sum(map(bool, upper)) < 2 or any(upper[len(cells) :]) or unique(cells):
-        return cells
-    joined, group = [], ""
-    for above, cell in zip([*upper, *[""] * len(cells)], cells, strict=False):
-        group = above or group
-        joined.append(f"{group} {cell}".strip())
-    return joined if unique(joined) else cells
+    names = cells
+    for upper in uppers:
+        if sum(map(bool, upper)) < 2 or any(upper[len(cells) :]) or unique(names):
+            break
+        groups = accumulate([*upper, *[""] * len(cells)], lambda group, above: above or group)
+        names = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
+    return names if unique(names) else cells
 
 
 def stated_rate(lines: Sequence[str]) -> float | None:

@@ -16,6 +16,7 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.lazy import pandas as pd
+from ....core.plurals import counted
 from ....core.signal import Channel
 from .dialect import CLOCK, Dialect, is_foreign
 from .roles import MARKS, Roles, named_role
@@ -180,7 +181,7 @@ class RowReader:
     def _row(self, cells: list[str]) -> list[Any]:
         count = len(self.dialect.kinds)
         if len(cells) < self.needed or any(cells[count:]):
-            raise ValueError(f"it has {len(cells)} values, and the other rows have {count}")
+            raise ValueError(f"it has {counted(len(cells), 'value')}, and the other rows have {count}")
         row: list[Any] = [*cells[:count], *[""] * (count - len(cells))]
         for index, (cell, kind) in enumerate(zip(row, self.dialect.kinds, strict=True)):
             if kind == "number":

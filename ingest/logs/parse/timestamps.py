@@ -30,6 +30,7 @@ WINDOWS_TICK = 15.625  # ms
 
 def is_counter(values: np.ndarray) -> bool:
     steps = np.diff(values[:100_000])
+    steps = steps[np.isfinite(steps)]
     return len(steps) > 0 and max((steps == 1).mean(), (steps == -1).mean()) > 0.8
 
 

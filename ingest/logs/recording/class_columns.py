@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....core.errors import InputError
+from ....core.plurals import counted
 from ...account import NONE, Question
 from ...names import listed, name_key
 from ..parse.roles import column_at, position_of
@@ -55,7 +56,7 @@ def guess_class_columns(
     counts = np.sum([hot[at] for at in marks], 0)
     if not has_labels and ((counts > 1).any() or not (is_titled or (first.has_header and counts.mean() >= MOSTLY))):
         names = [first.titles[at] or str(at + 1) for at in marks]
-        doubt = f", and several are 1 in {(counts > 1).sum():,} rows" if (counts > 1).any() else ""
+        doubt = f", and several are 1 in {counted((counts > 1).sum(), 'row')}" if (counts > 1).any() else ""
         raise Question(
             f"{origin}: the columns {listed(names)} hold only 0 and 1{doubt}. If they mark classes, name those to use, "
             f'as in --class-columns "{",".join(names)}"; a row with several then has no label. If they do not, give '
@@ -72,7 +73,9 @@ def hot_labels(table: Table, classes: dict[int, str], origin: str) -> tuple[Colu
         raise InputError(f"{origin}: column '{odd[0]}' marks a class, and holds more than 0 and 1. Fix it.")
     rows = np.array(list(hot.values()))
     counts, first = rows.sum(0), table.columns[min(classes)]
-    warnings = [f"{origin}: {(counts > 1).sum():,} rows mark several classes, and so have no label."]
+    warnings = [
+        f"{origin}: {counted((counts > 1).sum(), 'row marks', 'rows mark')} several classes. No label is used there."
+    ]
     labels = Column(first.title, np.where(counts == 1, rows.argmax(0) + 1, 0), ["", *classes.values()])
     return labels, warnings * bool((counts > 1).any())
 

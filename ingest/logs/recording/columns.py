@@ -8,7 +8,7 @@ apply:
 - Columns that hold only 0 and 1, with at most one 1 in a row, mark classes. `label_walk` and `walk` both mark the class
   `walk`.
 - A column that holds one unit, such as `m/s^2`, gives the unit of the values beside it.
-- A column that counts by 1 is a counter.
+- A column that counts by 1 is a counter. A `sample_id` that holds each number for many rows numbers the recordings.
 - If no title names the timestamps, they are a column without a unit that keeps rising from 0 or more. It must also hold
   whole numbers or dates, or rise in three files, or stand first, second or last and never fall.
 - The label is the only column of text that could be classes. Without a header, it may be whole numbers that seldom
@@ -65,6 +65,7 @@ _NO_CLASS = re.compile(
     re.IGNORECASE,
 )
 _PLACE = re.compile(r"(gps|location)?(lat(itude)?|lo?ng(itude)?|lon)")
+_TAKE_NUMBER = re.compile(r"sample(id|no|nr|num|number|index)?")
 _PACKET_COUNTER = re.compile(r".*counter|(seq|sequence|frame|sample)(id|no|nr|num|number|count)?|packet(id|count)?")
 
 
@@ -91,7 +92,9 @@ class _Planner:
         untold = []
         for at in (at for at in range(len(self.titles)) if at not in plan.one_hot and at not in plan.left_out):
             role = named.get(at) or self._by_title(at, named)
-            if role == "index":
+            if role == "index" and self._numbers_takes(at):
+                plan.use(at, "recording", "it numbers samples by its title, but holds each for many rows", guessed=True)
+            elif role == "index":
                 self._leave_out_index(at)
             elif role:
                 plan.use(at, role, BY_USER if at in named else BY_TITLE)
@@ -160,6 +163,12 @@ class _Planner:
             others = (c for c in self.first.columns if c is not column)
             return "channel" if any(named_role(c.title, self.options.roles) == "time" for c in others) else role
         return role
+
+    def _numbers_takes(self, at: int) -> bool:
+        """People who train classifiers call a whole take a sample."""
+        column = self.first.columns[at]
+        is_titled = column.words is None and _TAKE_NUMBER.fullmatch(name_key(column.title.name))
+        return bool(is_titled) and self._most(at, lambda values: _is_steady(values) and np.ptp(values) > 0)
 
     def _leave_out_index(self, at: int) -> None:
         column = self.first.columns[at]
@@ -336,6 +345,8 @@ class _Planner:
             or len(words) < 1 + self.first.has_header
         ):
             return False
+        if len(words) == 1 and not all(column.words == words for column in self._columns(at)):
+            return False  # a stray note in an empty column
         odd = sum(bool(_NO_CLASS.fullmatch(word) or SENSOR_WORD.fullmatch(word) or _is_a_unit(word)) for word in words)
         return 2 * odd <= len(words) and self._most(at, lambda codes: 4 * np.count_nonzero(np.diff(codes)) < len(codes))
 

@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ....core.plurals import counted
 from ....core.signal import Channel
 from ...names import sensor_kind, sensor_triples
 
@@ -97,7 +98,8 @@ def _overflows(channels: tuple[Channel, ...], samples: np.ndarray, origin: str) 
             if 4 * middling < leaps[axis] and len(np.unique(values[axis])) > 20:
                 yield (
                     f"{origin}: '{channels[axes[axis]].name}' leaps between {values[axis].min():g} and "
-                    f"{values[axis].max():g} in {leaps[axis]:,} rows, like an angle or an integer that wraps around. "
-                    "Leave an angle out with --channels. For raw readings, check the logger's integer type and range."
+                    f"{values[axis].max():g} in {counted(leaps[axis], 'row')}, like an angle or an integer that "
+                    "wraps around. Leave an angle out with --channels. For raw readings, check the logger's integer "
+                    "type and range."
                 )
                 return

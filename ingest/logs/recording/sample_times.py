@@ -28,6 +28,7 @@ from ....core.errors import InputError
 from ....core.plurals import counted
 from ....core.signal import Channel
 from ....core.units import known_unit, quantity
+from ...account import Question
 from ..parse import timestamps
 from ..parse.table import DAY, Column, Table
 from .plan import Plan
@@ -129,8 +130,10 @@ def _with_clock(log: "Log", column: Column, others: Sequence[Column], said: Said
     if len(times) < log.rows or (np.diff(column.values) < 0).any():
         known = np.flatnonzero(stamped)
         stamps = np.interp(np.arange(log.rows), known, column.values[known] - np.nanmin(column.values)) * pace.tick
-    for count, fault in ((log.rows - stamped.sum(), "have no time"), (stamped.sum() - len(times), "are copies")):
-        notes += [f"{log.origin}: {count:,} rows {fault}, and are left out."] * bool(count)
+    if untimed := log.rows - stamped.sum():
+        notes.append(f"{log.origin}: {counted(untimed, 'row has', 'rows have')} no time, and cannot be used.")
+    if copies := stamped.sum() - len(times):
+        notes.append(f"{log.origin}: {counted(copies, 'row is a copy, and is', 'rows are copies, and are')} left out.")
     if moved:
         notes.append(
             f"{log.origin}: its clock jumps for {counted(moved, 'row')} and then recovers, so those timestamps are "
@@ -226,8 +229,25 @@ def find_pace(column: Column, times: np.ndarray, said: Said | None, guessed: boo
             "--time-unit, or --rate and --time-column none."
         )
     tick = timestamps.seconds_in(unit)
+    if not stated:
+        _ask_about_unit(column.values, step, unit, f"{origin}: {name}")
     source = f"from {name}, {_in(column, tick)}" + ("" if stated else ": the one unit that gives a plausible rate")
     return Pace(tick, timestamps.tidy_rate(1 / (step * tick), timestamps.doubt(times)), source)
+
+
+def _ask_about_unit(values: np.ndarray, step: float, unit: str, subject: str) -> None:
+    """A clock of over 1 kHz may be one of over 1 Hz in the next larger unit, if its digits suit that better."""
+    rate = 1 / (step * timestamps.seconds_in(unit))
+    if rate < 1000 or unit == "s":
+        return
+    larger, values = timestamps.UNITS[timestamps.UNITS.index(unit) - 1], values[np.isfinite(values)][:1000]
+    is_unix_time = 1e9 < values[0] * timestamps.seconds_in(larger) < 4e9
+    if is_unix_time or not np.allclose(values, values.round(3), rtol=0, atol=1e-5):
+        raise Question(
+            f"{subject} gives {rate:.4g} Hz if it is in {unit}, and {rate / 1000:.4g} Hz if it is in {larger}. Say "
+            f"which with --time-unit {unit} or --time-unit {larger}.",
+            time_unit=larger,
+        )
 
 
 def _in(column: Column, tick: float) -> str:
