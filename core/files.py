@@ -38,13 +38,14 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def text_encoding(data: bytes, code_page: str | None = None, among: tuple[str, ...] = _ENCODINGS) -> str:
-    """The name of the likeliest codec. The detector sees each word once, because a log's numbers would drown them.
+    """The likeliest codec. The detector sees only words that are not ASCII, once each, as the rest would drown them.
 
     `code_page` is the user's word for text that is not Unicode.
     """
     sample = data[:1024]
     if b"\0" not in sample:  # UTF-16 is known by where its zeros lie, so it stays whole
-        sample = b" ".join(dict.fromkeys((sample if data.isascii() else data).translate(_WORDS_ONLY).split()))
+        words = () if data.isascii() else dict.fromkeys(data.translate(_WORDS_ONLY).split())
+        sample = b" ".join(word for word in words if not word.isascii())
     found = _detect(sample, among)
     return code_page if code_page and "utf" not in found.lower() else found
 

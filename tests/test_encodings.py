@@ -45,6 +45,11 @@ def test_one_sign_in_a_header_keeps_its_unit(encoding, written, unit, padding):
     assert read_log(io.BytesIO(data), "log.csv").channels[0].unit == unit
 
 
+def test_two_short_names_are_not_drowned_by_the_titles():
+    rows = table(["歩行", "転倒"] * 20)
+    assert decode(rows.encode("cp932")) == rows.replace("\r", "")
+
+
 def test_control_codes_do_not_change_plain_text():
     assert decode(b"\x1b[0m1,2\r\n\0\0\0\x003,4\r") == "\x1b[0m1,2\n\0\0\0\x003,4\n"
     assert decode(b"") == ""

@@ -132,6 +132,12 @@ def test_what_is_past_a_limit_is_refused(tmp_path, monkeypatch, name, module, li
         Read(tmp_path, {name: FILES.get(name) or zipped({"a.csv": log()})})
 
 
+def test_cells_that_only_the_reader_can_count_are_limited_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "MAX_CELLS", 1000)
+    with pytest.raises(InputError, match="has over 1,000 cells"):
+        Read(tmp_path, {"a.xlsx": xlsx({"log": SHEET})})
+
+
 def test_a_cell_in_the_far_corner_of_a_sheet_is_refused(tmp_path):
     corner = '<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>'
     with pytest.raises(InputError, match="has over 30,000,000 cells"):

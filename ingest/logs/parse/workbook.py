@@ -1,8 +1,7 @@
 """The sheets of a workbook as CSV text, which is then read as any other is.
 
 A sheet of an `.xlsx`, `.xls` or `.ods` workbook is read as a text file is, and sheets that are named after sensors are
-joined. A workbook may have $MAX_BYTES, and $MAX_UNPACKED_BYTES unpacked. An `.xlsx` or `.ods` file may have $MAX_CELLS
-cells. This was tested on generated files, and on a real `.xls` from phyphox.
+joined. A workbook may have $MAX_CELLS cells, $MAX_BYTES, and $MAX_UNPACKED_BYTES unpacked.
 """
 
 import csv
@@ -34,7 +33,8 @@ def read_sheets(data: bytes, origin: str) -> dict[str, Sheet]:
         if data.startswith(MAGIC[0]):
             _check_sizes(zipfile.ZipFile(io.BytesIO(data)), origin)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = (book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names)
+        sheets = [book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names]
+        _check_cells(sum(sheet.height * sheet.width for sheet in sheets), origin)
         return {sheet.name: sheet.to_python() for sheet in sheets if sheet.height}
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(f"{origin} is not a readable workbook ({first_line(error)}). Save it as CSV.") from error
@@ -44,7 +44,11 @@ def _check_sizes(book: zipfile.ZipFile, origin: str) -> None:
     """Reading each part also shows that it is no longer than the zip says."""
     if sum(part.file_size for part in book.infolist()) > MAX_UNPACKED_BYTES:
         raise InputError(f"{origin} unpacks to over {MAX_UNPACKED_BYTES // MIB:,} MiB. Save its samples as CSV.")
-    if sum(_xlsx_cells(part) + _ods_cells(part) for part in map(book.read, book.infolist())) > MAX_CELLS:
+    _check_cells(sum(_xlsx_cells(part) + _ods_cells(part) for part in map(book.read, book.infolist())), origin)
+
+
+def _check_cells(count: int, origin: str) -> None:
+    if count > MAX_CELLS:
         raise InputError(f"{origin} has over {MAX_CELLS:,} cells. Save its samples as CSV.")
 
 

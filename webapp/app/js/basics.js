@@ -102,3 +102,11 @@ export function minutes(seconds) {
  * @param {string} noun
  */
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+/**
+ * The most repetitions that a stretch can hold: five a second, with three samples for each. ingest/counted_classes.py
+ * refuses more.
+ * @param {number} seconds
+ * @param {number} rows
+ */
+export const mostRepetitions = (seconds, rows) => Math.floor(Math.min(5 * seconds, rows / 3));

@@ -1,6 +1,6 @@
 // What can be done to one recording's labels. A range of the draft becomes a label only through `accept`.
 
-import { counted, Emitter, Problem } from "../../app/js/basics.js";
+import { counted, Emitter, mostRepetitions, Problem } from "../../app/js/basics.js";
 import { overlap, placed, roomOf, rounded, within } from "./ranges.js";
 import { mismatches, openDoubts } from "./review.js";
 import { clamp, View } from "./view.js";
@@ -12,9 +12,6 @@ import { clamp, View } from "./view.js";
  * @property {Labelled} range As it is shown, with any changes that are not saved.
  * @property {Labelled | null} original In its lane. Null for a range that is being made.
  */
-
-const MOST_A_SECOND = 5; // of repetitions, which is the counter's limit
-const LEAST_SAMPLES = 3; // for each of them
 
 export class Editor {
   changed = new Emitter();
@@ -222,7 +219,7 @@ export class Editor {
   #checkCount({ start, end, count }) {
     const { rate } = this.log;
     const rows = Math.round((end - start) * rate);
-    const most = Math.floor(Math.min((MOST_A_SECOND * rows) / rate, rows / LEAST_SAMPLES));
+    const most = mostRepetitions(rows / rate, rows);
     if ((count ?? 0) > most) throw new Problem(`A range of this length holds at most ${counted(most, "repetition")}.`);
   }
 

@@ -1,6 +1,6 @@
 // The sheet on which one take is seen, mended, downloaded or deleted. It opens by itself to ask about a doubtful one.
 
-import { counted, messageOf, minutes, Problem } from "../basics.js";
+import { counted, messageOf, minutes, mostRepetitions, Problem } from "../basics.js";
 import { download } from "../device.js";
 import { period } from "../signal/clock.js";
 import { PHONE_COLUMNS } from "../signal/sensors.js";
@@ -11,8 +11,6 @@ import { attempt, button, byId, field, onTap, refill, setText, shield, toast, ty
 import { namesIn } from "./record.js";
 
 /** @import { App } from "../app.js" */
-
-const MOST_A_SECOND = 5; // of repetitions, which is the counter's limit
 
 /** @param {Take} take */
 const contentOf = ({ person, label, events, count, doubt, rows }) =>
@@ -161,7 +159,7 @@ export class TakeSheet {
  */
 function countIn(input, take) {
   const text = input.value.normalize("NFKC").trim();
-  const most = Math.floor(MOST_A_SECOND * recorded(take));
+  const most = mostRepetitions(recorded(take), take.rows);
   if (!text) return null;
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= most) return Number(text);
   input.focus();
