@@ -14,13 +14,17 @@ project_board = $(shell sed -n 's/^ *board *= *.\(android\).*/\1/p' '$(subst ','
 # A third worker keeps two cores busy while a test waits for a browser or a serial line.
 pytest = PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $1/pytest -n 3 --dist worksteal
 
-.PHONY: deploy phone test test-fast test-oldest setup rig lint lint-python lint-app docs benchmark
+.PHONY: install deploy phone test test-fast test-oldest setup rig lint lint-python lint-app docs benchmark
 
 deploy: .venv/ready
 	$(if $(filter android,$(or $(BOARD),$(project_board))),@sh scripts/environment.sh '.[android]')
 	@$(BIN)/gaitway doctor --install --quiet $(project) $(call option,--board,BOARD)
 	@$(BIN)/gaitway deploy $(project) $(call option,--board,BOARD) $(call option,--data,DATA) $(call option,--source,SOURCE) \
 		$(call option,--recipe,RECIPE) $(call option,--out,OUT) $(call option,--port,PORT) $(ARGS)
+
+# For calling `gaitway` yourself. It installs the tools for the default board, or for BOARD.
+install: .venv/ready
+	@$(BIN)/gaitway doctor --install $(call option,--board,BOARD)
 
 # make phone [ARGS=--lan]. It also installs what training on the takes will need.
 phone: .venv/ready-phone

@@ -1,7 +1,9 @@
 """The detector's figures: events found and false triggers, unknown motion, and what the detector costs.
 
-Decisions are the twin's, which the C equals. Sizes are from the build for the Cortex-M4, and instructions are counted
-in its emulator. With --validation the test people are left alone: each quarter of the others stands in for them.
+Decisions come from the reference, which the C equals. Sizes are from the build for the Cortex-M4, and instructions are
+counted in its emulator.
+
+With --validation the test people are left alone: each quarter of the others stands in for them.
 """
 
 import time

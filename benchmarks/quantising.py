@@ -1,4 +1,4 @@
-"""What quantising costs float models as people write them in torch, with plain int8 and with the cures.
+"""What quantising costs float models as people write them in torch, with plain int8 and with the fixes.
 
 python benchmarks/quantising.py [DATA [SOURCE]]. Each is trained briefly, and scored on the test people.
 """
@@ -131,7 +131,7 @@ def main(
             rows.append([make.__name__, *row(floats, calibration * units, test.array() * units, test.labels)])
             if make is separable:
                 rows.append(["separable, spikes in calibration", *row(floats, spiked, test.array(), test.labels)])
-        print_markdown(["Model", "Cures", "Float", "Plain int8", "Cured", "With --data"], rows, text=2)
+        print_markdown(["Model", "Fixes", "Float", "Plain int8", "Fixed", "With --data"], rows, text=2)
         price_of_16_bits(Path(folder, "relu_then_norm.onnx"), calibration)
 
 

@@ -17,7 +17,7 @@ class BudgetError(GaitwayError):
 
 
 class LessonError(GaitwayError):
-    """A lesson was not learnt, or would make the model worse, so it was not kept."""
+    """Taught examples were not learnt, or would make the model worse, so they were not kept."""
 
     exit_status = 1
 

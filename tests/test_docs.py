@@ -56,6 +56,11 @@ def test_the_reference_is_that_of_the_code():
     assert done.returncode == 0, done.stderr
 
 
+def test_the_c_reference_declares_every_type_that_it_uses():
+    code = "".join(re.findall(r"```c\n(.*?)```", (ROOT / "docs/reference/c.md").read_text(encoding="utf-8"), re.DOTALL))
+    assert set(re.findall(r"\bmodel_\w+_t\b", code)) == set(re.findall(r"} (model_\w+_t);", code)) > {"model_bus_t"}
+
+
 def test_every_link_leads_somewhere():
     assert [f"{page.relative_to(ROOT)}: {target}" for page in PAGES for target in broken_links(page)] == []
 

@@ -237,7 +237,7 @@ static const int8_t *forget_label(void)
     return NULL;
 }
 
-/* Only a window must not be learnt twice. The learner's checksum tells the host that its twin has the same bytes. */
+/* Only a window must not be learnt twice. The learner's checksum tells the host that its own copy has the same bytes. */
 static void teach(const request_t *request)
 {
     static result_t result;
@@ -328,7 +328,7 @@ static agent_decision_t decisions[ROOM];
 static uint16_t last_frames; /* as last_push */
 static int frame_count, decision_count;
 
-/* With any data, the part has only slept, and the detector goes on. */
+/* With any data, the IMU has only slept, and the detector goes on. */
 static void start_frontend(const request_t *request)
 {
     if (!request->count)

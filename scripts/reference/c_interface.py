@@ -86,7 +86,7 @@ def _entries(header: str, seen: set[str]) -> Iterator[str]:
         comment, code = (" ".join(lead[1].split()), paragraph[lead.end() :]) if lead else ("", paragraph)
         macros = {found[1]: found for found in map(_MACRO.match, code.splitlines()) if found}
         rest = "\n".join(line for line in code.splitlines() if not line.startswith("#define"))
-        names = {*macros, *re.findall(r"\b(?:model|port)_\w+", rest)} or {comment}
+        names = {*macros, *re.findall(r"\b(?:model|port)_\w+(?=[(\[;])", rest)} or {comment}
         if names <= seen or comment.startswith("Internal"):
             continue
         seen |= names

@@ -1,4 +1,4 @@
-/* Helpers for the normalising and recurrent operators, in plain C99. Their twins are in compile/fixedpoint.py. */
+/* Helpers for the normalising and recurrent operators, in plain C99. Their references are in compile/fixedpoint.py. */
 
 //- leading_zeros
 /* Of a number that is not 0. */

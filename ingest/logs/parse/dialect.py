@@ -5,6 +5,9 @@ thousands. `--separator` and `--decimal` state the layout. Gaitway also accepts 
 rows; a row of groups above repeated titles; a header after `# columns:` or `# Data format:`; Empatica's rows of start
 and rate; a `sep=` line; trailing separators; blank lines; a repeated header; and a last row of totals.
 
+Two lines above the header, which the phone app writes, carry labels. `# labels: events` says that the file's classes
+are events. `# count: 12` gives its repetitions, if its last two columns are `subject` and `label`.
+
 The header must be within the first 150 lines. A file may have $MAX_COLUMNS columns, or $MAX_WINDOW_COLUMNS with
 `--row-channels`.
 """

@@ -150,8 +150,8 @@ export class Page {
     byId("draft-lane").removeAttribute("aria-busy");
     this.#redraw("lanes");
     if (editor.selection) return;
-    const drafted = `The model drafted ${counted(draft.ranges.length, "range")}, with ${counted(draft.doubts.length, "doubt")}.`;
-    this.say(`${drafted} None is saved until you accept it. Click one, or press D.`);
+    const doubts = draft.doubts.length ? ` Press D to go through its ${counted(draft.doubts.length, "doubt")}.` : "";
+    this.say(`The model drafted ${counted(draft.ranges.length, "range")}. None is saved until you accept it.${doubts}`);
   }
 
   /** @param {Samples} samples */

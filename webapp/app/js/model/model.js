@@ -6,6 +6,7 @@ export const UNKNOWN = -1;
 export const NO_EVENT = -1;
 const SECTION = "gaitway";
 const BATCH_MS = 5; // a browser's clock is too coarse for a single run
+const BATCH_RUNS = 1000; // at most, however coarse it is
 const BATCHES = 11;
 
 export class Model {
@@ -53,7 +54,7 @@ export class Model {
       do {
         this.c.model_run();
         runs++;
-      } while (performance.now() - start < BATCH_MS);
+      } while (runs < BATCH_RUNS && performance.now() - start < BATCH_MS);
       return (performance.now() - start) / runs;
     };
     return median(Array.from({ length: BATCHES }, batch));
