@@ -24,7 +24,8 @@ deploy: .venv/ready
 
 # For calling `gaitway` yourself. It installs the tools for the default board, or for BOARD.
 install: .venv/ready
-	@$(BIN)/gaitway doctor --install $(call option,--board,BOARD)
+	@$(BIN)/gaitway doctor --install --quiet $(call option,--board,BOARD)
+	@echo "Gaitway is ready. Run: . .venv/bin/activate"
 
 # make phone [ARGS=--lan]. It also installs what training on the takes will need.
 phone: .venv/ready-phone

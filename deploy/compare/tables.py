@@ -249,7 +249,7 @@ def notes(rows: Sequence[Row]) -> list[str]:
         )
     if kinds := dict.fromkeys(row["decision"]["kind"] for row in rows if find(row, "decision.latency.ms")):
         units = [text for kind, text in _DECISIONS.items() if kind in kinds]
-        texts.append(f"A board is judged by {', or else '.join(units)}.")
+        texts.append(f"A board's latency is the time for {', or else '.join(units)}.")
     if load := next((row["real_time"] for row in rows if row["real_time"]), None):
         texts.append(f"Processor is the CPU load, with one decision every {milliseconds(load['period_ms'])} ms.")
     elif any(row["latency"]["ms"] for row in rows):
@@ -262,8 +262,10 @@ def notes(rows: Sequence[Row]) -> list[str]:
         )
         texts += [imu_rows.motion_text(battery)] * (battery["day_hours"] is None) + [imu_rows.LEFT_OUT]
     if "detector" not in kinds and (plan := next((row["streaming"] for row in rows if row["streaming"]), None)):
-        rest = f" It recomputes from {plan['recomputed_from']} on: {plan['reason']}." if plan["reason"] else ""
-        texts.append(f"Streaming is one push of {plan['hop']} samples.{rest}")
+        rest = (
+            f" It recomputes the layers from {plan['recomputed_from']} on: {plan['reason']}." if plan["reason"] else ""
+        )
+        texts.append(f"With streaming, each push takes {plan['hop']} new samples.{rest}")
     return texts
 
 

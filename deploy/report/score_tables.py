@@ -95,5 +95,5 @@ def comparison_rows(report: Report) -> list[list[str]]:
     text = f"{lead} went from {before} ({compared['against']}) to {after}, which is {main['verdict']}"
     for verdict in ("worse", "better"):
         if names := [c["name"] for c in compared["changes"] if c["verdict"] == verdict and c is not main]:
-            text += f". {verdict.title()}: {listed([name[0].lower() + name[1:] for name in names])}"
+            text += f". This model is {verdict} in {listed([name[0].lower() + name[1:] for name in names])}"
     return [["Earlier model", text]]

@@ -109,7 +109,7 @@ def _search(board: Board, data: DataOptions, search: FitOptions, url: URL, out: 
         recipe = load_recipe(search.recipe or usual, search.changes)
         name = _study_name(board, data, search, search.budget.tolerance_s, recipe, search.trial_epochs)
         data, result["signals"] = signals.run(url, name)
-        note(f"The best signal for the budget is: {result['signals']['flags'] or 'that of the data'}")
+        note(f"These data options suit the budget best: {result['signals']['flags'] or 'the data as it is'}")
     objective = prepare(data, search)
     sizer, parts = objective.sizer, [part for part, _ in objective.folds]
     sizer.check_possible()
