@@ -7,6 +7,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -31,10 +32,10 @@ from .earlier import Earlier
 from .event_settings import check_event_training, clipped_shares, event_windows
 from .housings import turned_at_random
 from .loop import Trainer
-from .methods import phases
+from .methods import Phase, phases
 from .network import Network
 from .orientation import front_layer, turning_housings
-from .recipe import Recipe
+from .recipe import Recipe, Training
 from .suiting import epoch_batches, people_count, suited
 from .twins import twin_classes
 from .variation import Wear
@@ -47,7 +48,7 @@ Metric = Callable[[np.ndarray, np.ndarray], float]  # of the labels and the answ
 
 
 @dataclass(frozen=True)
-class _Lesson:
+class _Task:
     """What to train on, and how to judge each epoch."""
 
     pool: Windows
@@ -91,21 +92,21 @@ def fit(
     `resume` is a folder for this training's checkpoints. If it holds some, the training goes on from them.
     """
     training = recipe.training
-    lesson = (
-        _event_lesson(dataset, split, recipe, seed, labels)
+    task = (
+        _event_task(dataset, split, recipe, seed, labels)
         if dataset.events
-        else _lesson(dataset, split, recipe, seed, labels)
+        else _task(dataset, split, recipe, seed, labels)
     )
-    lesson = replace(lesson, measure=metric or lesson.measure)
-    pool, housings = lesson.pool, earlier.housings if earlier else turning_housings(dataset, split, recipe)
+    task = replace(task, measure=metric or task.measure)
+    pool, housings = task.pool, earlier.housings if earlier else turning_housings(dataset, split, recipe)
     signal, front = describe_signal(dataset, pool, recipe.network.input_limit, housings), front_layer(recipe, housings)
     if earlier:
         signal = signal.model_copy(update=earlier.model.signal.model_dump(include={"mean", "deviation"}))
     windows = pool.take(pool.labels != UNLABELLED)
-    count = epoch_batches(training, max(lesson.batches, MIN_LATER_BATCHES if earlier else 1))
+    count = epoch_batches(training, max(task.batches, MIN_LATER_BATCHES if earlier else 1))
     people = list(dict.fromkeys([*(earlier.people if earlier else ()), *trained_people(dataset, split)]))
     wearers = len(people) if earlier and people else people_count(dataset, split)
-    device, wear, curve = _device(), _wear(recipe, dataset, windows, housings, earlier), []
+    device, wear = _device(), _wear(recipe, dataset, windows, housings, earlier)
 
     def build(own: Recipe) -> Network:
         return Network(own, signal.window, len(signal.channels), len(signal.classes), front).to(device)
@@ -133,30 +134,14 @@ def fit(
         else:
             batches = batches_for(recipe, seed)
         every = batches_of(pool, recipe, training.batch_size, seed + 1)
-        plan, checkpoints = (
-            phases(network, recipe, len(signal.classes), every.views()),
-            Checkpoints(resume, [every.random]),
-        )
+        plan = phases(network, recipe, len(signal.classes), every.views())
+        checkpoints = Checkpoints(resume, [every.random])
         if recipe.distil and not earlier:  # new teachers would know less than the trained model does
             teachers = trained_teachers(
                 recipe, recipe.distil, seed, build, batches_for, every.views(), checkpoints, bool(watch)
             )
             plan = [distilling(network, teachers, recipe.distil, every.views() if len(pool) > len(windows) else None)]
-        with nullcontext() if watch else progress("Training", len(plan) * training.epochs) as advance:
-            exact_epochs = len(plan) * training.epochs - math.ceil(training.rounded * training.epochs)
-            if not exact_epochs:
-                network.start_rounding()
-            for phase in plan:
-                trainer = Trainer(network, phase, training, device)
-                for epoch in trainer.epochs(batches, checkpoints, partial(lesson.score, network, signal)):
-                    curve.append(epoch)
-                    loss, score = epoch["loss"], epoch["validation_accuracy"]
-                    if training.rounded and len(curve) == exact_epochs:
-                        network.start_rounding()
-                    if watch:
-                        watch(score)
-                    elif advance:
-                        advance(f"loss {loss:.3f}" + ("" if score is None else f", validation {score:.1%}"))
+        curve = _run_phases(network, plan, training, batches, checkpoints, partial(task.score, network, signal), watch)
         network.cpu().eval()
         record = {
             "data": dataset.name,
@@ -189,7 +174,36 @@ def fit(
     return replace(model, learnt=memory.including(trained_samples(dataset, split)).hashes), network
 
 
-def _lesson(dataset: Dataset, split: Split, recipe: Recipe, seed: int, labels: int | None) -> _Lesson:
+def _run_phases(
+    network: Network,
+    plan: Sequence[Phase],
+    training: Training,
+    batches: Batches,
+    checkpoints: Checkpoints,
+    score: Callable[[], float | None],
+    watch: Callable[[float | None], None] | None,
+) -> list[dict[str, Any]]:
+    """Returns each epoch's loss and score. The last epochs round as the device will, if the recipe says so."""
+    curve, epochs = [], len(plan) * training.epochs
+    exact_epochs = epochs - math.ceil(training.rounded * training.epochs)
+    if not exact_epochs:
+        network.start_rounding()
+    with nullcontext() if watch else progress("Training", epochs) as advance:
+        for phase in plan:
+            trainer = Trainer(network, phase, training, next(network.parameters()).device)
+            for epoch in trainer.epochs(batches, checkpoints, score):
+                curve.append(epoch)
+                loss, accuracy = epoch["loss"], epoch["validation_accuracy"]
+                if training.rounded and len(curve) == exact_epochs:
+                    network.start_rounding()
+                if watch:
+                    watch(accuracy)
+                elif advance:
+                    advance(f"loss {loss:.3f}" + ("" if accuracy is None else f", validation {accuracy:.1%}"))
+    return curve
+
+
+def _task(dataset: Dataset, split: Split, recipe: Recipe, seed: int, labels: int | None) -> _Task:
     refit = recipe.training.refit
     if not refit and not split.validation:
         raise InputError("Nobody is left to validate on. Record more people, or set training.refit=true.")
@@ -199,16 +213,16 @@ def _lesson(dataset: Dataset, split: Split, recipe: Recipe, seed: int, labels: i
     batches = max(len(pool) // recipe.training.batch_size, 1)  # hiding labels does not shorten an epoch
     if labels is not None and not recipe.takes_unlabelled:
         pool = labelled_alone(pool)
-    return _Lesson(pool, batches, None if refit else cut_windows(dataset, split.validation), _accuracy)
+    return _Task(pool, batches, None if refit else cut_windows(dataset, split.validation), _accuracy)
 
 
-def _event_lesson(dataset: Dataset, split: Split, recipe: Recipe, seed: int, labels: int | None) -> _Lesson:
+def _event_task(dataset: Dataset, split: Split, recipe: Recipe, seed: int, labels: int | None) -> _Task:
     """An epoch draws as many windows as the streams would give if each overlapped the next by half."""
     check_event_training(dataset, split.train, recipe, labels)
     pool = event_windows(dataset, split.train, seed)
     batches = max(2 * len(pool.samples) // dataset.window // recipe.training.batch_size, MIN_EVENT_BATCHES)
     validation = event_windows(dataset, split.validation) if recorded_streams(dataset, split.validation) else None
-    return _Lesson(pool, batches, validation, macro_f1)
+    return _Task(pool, batches, validation, macro_f1)
 
 
 def _wear(
