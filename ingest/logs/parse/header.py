@@ -106,7 +106,8 @@ def _under_groups(cells: list[str], uppers: list[list[str]]) -> list[str]:
     for upper in uppers:
         if sum(map(bool, upper)) < 2 or any(upper[len(cells) :]) or unique(names):
             break
-        groups = accumulate([*upper, *[""] * len(cells)], lambda group, above: above or group)
+        padded: list[str] = [*upper, *[""] * len(cells)]
+        groups = accumulate(padded, lambda group, above: above or group)
         names = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
     return names if unique(names) else cells
 
