@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
 
 from ....core.errors import InputError
 from ....core.signal import Channel
@@ -106,9 +105,11 @@ def _under_groups(cells: list[str], uppers: list[list[str]]) -> list[str]:
     for upper in uppers:
         if sum(map(bool, upper)) < 2 or any(upper[len(cells) :]) or unique(names):
             break
-        padded: list[str] = [*upper, *[""] * len(cells)]
-        groups = accumulate(padded, lambda group, above: above or group)
-        names = [f"{group} {name}".strip() for group, name in zip(groups, names, strict=False)]
+        joined, group = [], ""
+        for above, name in zip([*upper, *[""] * len(names)], names, strict=False):
+            group = above or group
+            joined.append(f"{group} {name}".strip())
+        names = joined
     return names if unique(names) else cells
 
 
