@@ -3,7 +3,6 @@
 Runs that are already in the output folder are not trained again, so it can be stopped and resumed.
 """
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,9 +38,7 @@ def worst_rotation(folder: Path, count: int) -> float:
 def measured(
     folder: Path, data: DataOptions, recipe: str, changes: list[str], seed: int, sent: int, rotations: int
 ) -> dict[str, Any]:
-    """A report stays in its folder only for as long as it holds."""
-    stored = trained(folder, data, recipe=recipe, changes=changes, seed=seed) / "report.json"
-    report = json.loads(stored.read_text()) if stored.exists() else checked(folder, sent)
+    report = checked(trained(folder, data, recipe=recipe, changes=changes, seed=seed), sent)
     is_any = report["robustness"]["orientation"]["chosen"] == "any"
     return report | {"worst_rotation": worst_rotation(folder, rotations) if is_any and rotations else None}
 

@@ -9,7 +9,9 @@ from support.levelled import levelled_network
 from support.running import on_board, roomy, run_c
 
 from gaitway.compile.builder import Builder
+from gaitway.compile.c.isa.catalog import ISAS
 from gaitway.compile.c.isa.triples import CHUNK_WEIGHT, split_depth
+from gaitway.compile.c.program import Program
 from gaitway.compile.graph import Activation, End, Op, Window, constant, make_quant
 from gaitway.compile.ops.filters import MIXED_SCALE
 from gaitway.compile.reference import run_int8
@@ -145,6 +147,30 @@ def test_fields_stream(seed, wanted, monkeypatch):
 @pytest.mark.parametrize("seed", range(3))
 def test_winograd_at_its_limits(seed, monkeypatch):
     check(square_filters(seed), "mps2-an386", "Winograd", seed, monkeypatch, 3)
+
+
+def sparse_filters(seed, streams=False):
+    """With taps, strides and columns; a filter without weights, two that are alike, and weights of several sizes."""
+    layers, ends = FilterLayers(seed, (26, 1 + 2 * (seed % 2), 13), streams), []
+    build, columns = layers.build, layers.build.input.shape[1]
+    for size, stride, activation in (((1, 1), 1, "relu"), ((2, columns), 2, "none"), ((1, columns), 3, "relu6")):
+        weights = layers.random.choice([-1, -0.5, 0, 0.3, 1], (7, *size, 13), p=[0.04, 0.02, 0.88, 0.02, 0.04])
+        weights[0], weights[1] = 0, weights[2]
+        options = {"window": Window(size, (stride, 1)), "activation": Activation(activation)}
+        ends.append(build.add(Op.CONV, build.input, constant(weights), layers.weights(7), **options))
+    return layers.finish(ends[1] if streams else side_by_side(build, ends))[1:]
+
+
+@pytest.mark.parametrize(("seed", "board"), list(enumerate(["mps2-an386", "microbit", "sifive_e", "mps3-an547"])))
+def test_sparse_filters(seed, board, monkeypatch):
+    check(sparse_filters(seed), board, "sparse", seed, monkeypatch, 3)
+
+
+def test_a_sparse_layer_is_chosen_and_streams():
+    graph, inputs = sparse_filters(4, streams=True)
+    assert [kernel.method for kernel in Program(graph, ISAS["dsp"], 12).kernels] == ["sparse"]
+    with on_board(graph, "mps2-an386", hop=12) as device:
+        assert not measure(device, graph, inputs[3:7], push=12 * graph.input.row_size).wrong.any()
 
 
 def sliding_filters(seed):

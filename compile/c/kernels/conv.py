@@ -17,6 +17,7 @@ from ..isa.base import Isa, Product, Slide, Tile
 from ..isa.triples import LANES
 from ..requant import FOLDED_SUM, Table, block_channels, layer_constants, rescale
 from .base import Kernel, Span
+from .sparse import sparse_forms
 from .triples import triple_forms
 from .winograd import winograd_forms
 
@@ -62,6 +63,7 @@ class Conv(Kernel):
         if self.tile.product.positions >= LANES and not self.isa.tuning.shares:
             yield from triple_forms(self, shared=False)
             yield from winograd_forms(self)
+            yield from sparse_forms(self)
 
     def tile_sizes(self, row_counts: Collection[int]) -> list[int]:
         """The full tile, and one for each number of positions that can be left over."""
