@@ -8,7 +8,8 @@ apply:
 - Columns that hold only 0 and 1, with at most one 1 in a row, mark classes. `label_walk` and `walk` both mark the class
   `walk`.
 - A column that holds one unit, such as `m/s^2`, gives the unit of the values beside it.
-- A column that counts by 1 is a counter. A `sample_id` that holds each number for many rows numbers the recordings.
+- A column that counts by 1 is a counter. A `sample_id` that holds each number for many rows numbers the recordings,
+  unless `--columns` gives it another title, such as `index`.
 - If no title names the timestamps, they are a column without a unit that keeps rising from 0 or more. It must also hold
   whole numbers or dates, or rise in three files, or stand first, second or last and never fall.
 - The label is the only column of text that could be classes. Without a header, it may be whole numbers that seldom
