@@ -61,7 +61,7 @@ def across_changes(dataset: Dataset) -> Dataset:
 
 def learn_changes(dataset: Dataset, people: Collection[str], earlier: Tracking) -> Tracking:
     """From these people's recordings, on top of what an `earlier` model has seen."""
-    streams, names = [stream for stream in dataset.streams if stream.subject in people], dataset.classes
+    streams, names = dataset.with_streams_of(people).streams, dataset.classes
     changes = defaultdict(Counter[str], {name: Counter(own) for name, own in earlier.changes.items()})
     for before, after in (change for stream in streams for change in changes_in(stream, dataset.window)):
         changes[names[before.label]][names[after.label]] += 1

@@ -131,6 +131,9 @@ class Dataset:
                 people[recording.label].add(recording.subject)
         return dict(people)
 
+    def with_streams_of(self, people: Collection[str]) -> "Dataset":
+        return replace(self, streams=tuple(stream for stream in self.streams if stream.subject in people))
+
     def with_subjects(self, subject_of: Callable[[Recording | Stream], str]) -> "Dataset":
         recordings = tuple(replace(recording, subject=subject_of(recording)) for recording in self.recordings)
         streams = tuple(replace(stream, subject=subject_of(stream)) for stream in self.streams)

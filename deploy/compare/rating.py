@@ -39,7 +39,7 @@ from ..events.scoring import run_streams
 from ..recordings.day import read_day
 from ..report.assemble import failure_report, full_report
 from ..report.baseline import baseline_board, check_comparable
-from ..report.battery import battery_entry, counter_ms
+from ..report.battery import battery_entry
 from ..report.checks import MISMATCHES, WRONG_DECISIONS, WRONG_LESSONS, limit_rows, verdict
 from ..report.events import recordings_entry
 from ..report.findings import Findings
@@ -119,10 +119,7 @@ class Rater:
         report["imu"] = setup_entry(sensing, frontend)
         own = detector["latency"] if detector and decision["kind"] != "push" else None
         own = own if own and own["source"] == decision["latency"]["source"] else None
-        counting_ms = counter_ms(findings, period_ms)
-        return battery_entry(
-            board, own or decision["latency"], bool(own), period_ms, sensing, self.battery, counting_ms
-        )
+        return battery_entry(findings, own or decision["latency"], bool(own), period_ms, sensing, self.battery)
 
     def _whole_set(self, entrant: Entrant, findings: Findings) -> tuple[TestSet, Row]:
         """A core runs a few windows only. They prove it equal to the integer reference, which then scores them all."""

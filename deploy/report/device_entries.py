@@ -3,7 +3,7 @@
 from ...compile.lego import STACK_BYTES
 from ..device.frontend import FrontendProof
 from . import schema
-from .battery import battery_entry, counter_ms
+from .battery import battery_entry
 from .events import recordings_entry
 from .findings import Findings
 from .imu import clipped_share, setup_entry, through_scores
@@ -116,6 +116,5 @@ def battery(findings: Findings, window: schema.Latency, detector: schema.Detecto
     if not findings.own_sensing:
         return None
     own = detector["latency"] if detector and detector["latency"]["ms"] is not None else None
-    board, (period_ms, sensing, _) = findings.compiled.choices.board, findings.own_sensing
-    counting_ms = counter_ms(findings, period_ms)
-    return battery_entry(board, own or window, bool(own), period_ms, sensing, findings.battery, counting_ms)
+    period_ms, sensing, _ = findings.own_sensing
+    return battery_entry(findings, own or window, bool(own), period_ms, sensing, findings.battery)

@@ -227,11 +227,14 @@ Trigger = TypedDict(
 )
 
 
-class Timeline(TypedDict):
+class Stretch(TypedDict):
     name: str  # The recording's name.
     person: str  # Who was recorded.
     start_s: float  # The start of this stretch of the recording.
     end_s: float  # Its end.
+
+
+class Timeline(Stretch):
     events: list[TrueEvent]  # The labelled events.
     triggers: list[Trigger]  # The detector's triggers.
     unknown: list[list[float]]  # The start and end of each stretch in which the state was unknown.
@@ -473,11 +476,7 @@ TimedSegment = TypedDict(
 )
 
 
-class SegmentTimeline(TypedDict):
-    name: str  # The recording's name.
-    person: str  # Who was recorded.
-    start_s: float  # The start of this stretch of the recording.
-    end_s: float  # Its end.
+class SegmentTimeline(Stretch):
     truth: list[TimedSegment]  # The labelled ranges.
     segments: list[TimedSegment]  # The tracker's segments.
 

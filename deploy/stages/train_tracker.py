@@ -33,7 +33,7 @@ def with_tracker(
     people, before = split.train + split.validation, earlier.detection if earlier else None
     tracking = learn_changes(dataset, people, before.tracking if before else Tracking())
     counter = (earlier.counter, tracking.counting) if earlier and earlier.counter and tracking.counting else None
-    own = replace(dataset, streams=tuple(stream for stream in dataset.streams if stream.subject in people))
+    own = dataset.with_streams_of(people)
     if _learns_on(*counter, own) if counter else dataset.counted_labels:
         from ...train.counting.fit import fit_counter  # this loads torch
 

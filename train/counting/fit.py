@@ -1,7 +1,6 @@
 """Trains the counter: its outputs must add up to each set's total, and to nothing beside the set."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import torch
@@ -47,10 +46,9 @@ def fit_counter(
     earlier: tuple[SavedModel, Counting] | None = None,
 ) -> tuple[SavedModel, Counting]:
     """The counter for a classifier, whose int8 input has this `step`. It goes on from an `earlier` one."""
-    streams = [stream for stream in dataset.streams if stream.subject in people]
     counting = counting_for(model.signal, dataset, people, earlier and earlier[1])
     counted = {dataset.classes.index(name) for name in counting.classes}
-    sets, quiet = sets_of(streams, counted, counting.stride)
+    sets, quiet = sets_of(dataset.with_streams_of(people).streams, counted, counting.stride)
     repetitions = sum(each.total for each in sets)
     full_updates, variety = (float(np.interp(repetitions, (FEW, MANY), ends)) for ends in (UPDATES, VARIETY))
     pieces = Pieces(model.signal, step, counting.weights, WINDOW, np.random.default_rng(seed), variety)
@@ -71,7 +69,7 @@ def fit_counter(
 
 def counting_for(signal: Signal, dataset: Dataset, people: Sequence[str], earlier: Counting | None = None) -> Counting:
     """Which classes a counter will count, and how it will read the signal, from these people's sets."""
-    dataset = replace(dataset, streams=tuple(stream for stream in dataset.streams if stream.subject in people))
+    dataset = dataset.with_streams_of(people)
     names = [name for label, name in enumerate(dataset.classes) if label in dataset.counted_labels]
     if earlier:
         return earlier.model_copy(update={"classes": tuple(dict.fromkeys([*earlier.classes, *names]))})

@@ -1,7 +1,8 @@
 """The sheets of a workbook as CSV text, which is then read as any other is.
 
 A sheet of an `.xlsx`, `.xls` or `.ods` workbook is read as a text file is, and sheets that are named after sensors are
-joined. A workbook may have $MAX_CELLS cells, $MAX_BYTES, and $MAX_UNPACKED_BYTES unpacked.
+joined. A workbook may have $MAX_CELLS cells, $MAX_BYTES, and $MAX_UNPACKED_BYTES unpacked. This was tested on
+generated files, and on real `.xlsx` and `.xls` files.
 """
 
 import csv
