@@ -36,6 +36,7 @@ from gaitway.deploy.search.objectives import objective_for
 from gaitway.deploy.search.options import FitOptions
 from gaitway.deploy.search.space import Shape
 from gaitway.firmware_bridge.build import FLAGS as C_FLAGS
+from gaitway.firmware_bridge.device import Device
 from gaitway.firmware_bridge.elf import footprint
 from gaitway.ingest.options import DataOptions
 from gaitway.profiles.board import load_board
@@ -89,6 +90,13 @@ def test_bench_compare_and_fit_all_charge_the_battery_for_counting(folder, tmp_p
     with_counter = sizer.as_it_is(Shape.of(sizer.base)).figures["days"]
     sizer.counting = None
     assert with_counter < sizer.as_it_is(Shape.of(sizer.base)).figures["days"]
+
+
+def test_compare_fails_a_board_whose_tracker_differs(folder, monkeypatch):
+    track = Device.track
+    monkeypatch.setattr(Device, "track", lambda device, **how: (track(device, **how)[0], []))
+    outcome = gaitway("compare", folder, "--boards=xiao_ble", "--limit=4")
+    assert (outcome.status, "segments or counts differ" in outcome.out) == (1, True)
 
 
 def test_budgets_and_a_baseline_hold_counts_and_segments(folder, tmp_path):

@@ -40,7 +40,7 @@ from ..recordings.day import read_day
 from ..report.assemble import failure_report, full_report
 from ..report.baseline import baseline_board, check_comparable
 from ..report.battery import battery_entry
-from ..report.checks import MISMATCHES, WRONG_DECISIONS, WRONG_LESSONS, limit_rows, verdict
+from ..report.checks import MISMATCHES, WRONG_DECISIONS, WRONG_LESSONS, WRONG_UPDATES, limit_rows, verdict
 from ..report.events import recordings_entry
 from ..report.findings import Findings
 from ..report.hardware import Measured, subject
@@ -91,7 +91,7 @@ class Rater:
         streaming = _streaming(pushed) if pushed else None
         measured_in = self._take_measured(report, streaming, board)
         exactness = [c for each in (report, pushed) if each for c in each["checks"] if c["name"] == MISMATCHES]
-        decisions = [c for c in report["checks"] if c["name"] in (WRONG_DECISIONS, WRONG_LESSONS)]
+        decisions = [c for c in report["checks"] if c["name"] in (WRONG_DECISIONS, WRONG_LESSONS, WRONG_UPDATES)]
         decision = _decision(entrant, report, streaming, findings.has_events)
         load, time = _real_time(entrant, decision, streaming), decision["latency"]
         report["battery"] = self._battery(entrant, findings, report, decision, load["period_ms"]) if load else None
