@@ -1,5 +1,7 @@
 """The main path of both pages, in Firefox. It has no emulated sensors, so the test sends their events itself."""
 
+import time
+
 import numpy as np
 import pytest
 from support.commands import report_of
@@ -33,6 +35,7 @@ def test_from_takes_to_a_model_to_labels(tmp_path):
                 feed(hertz, 8)
                 page.click("#stage-stop")
                 until(lambda number=number: page.text("#takes").count("On the computer") == number)
+                time.sleep(1)  # the labelling page opens the first file, and names sort by the second of their start
             page.evaluate("() => { delete performance.now; }")  # the app times the new model by it
             page.click("#train-start")
             until(lambda: page.text("h1") == "Live" or "failed" in page.text("#train-status"), patience=300)
